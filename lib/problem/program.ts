@@ -91,7 +91,7 @@ export interface Implications {
    * By literal: packed triples of a column, its lower bound and its upper bound under the literal.
    */
   readonly bounds: readonly (readonly number[] | undefined)[];
-  /** By atom: the literal that switches it off most directly, as a list of one. */
+  /** By atom: the literals that switch it off, the most direct first. */
   readonly indicators: readonly (readonly AtomIndicator[] | undefined)[];
 }
 

@@ -4,7 +4,7 @@
  *
  * A checkpoint may hold bounds on derived variables, and resumes without those bounds if its
  * fingerprint shows other ones. The oldest checkpoints have no fingerprint, so they rely on the
- * present `maxLatticeVariables`, `wideRange` and `comparableRatio` to give the same linear forms.
+ * present `maxLatticeVariables`, `wideForForms` and `comparableRatio` to give the same linear forms.
  */
 export const PRESOLVE = {
   // Shared by several steps.
@@ -19,12 +19,10 @@ export const PRESOLVE = {
   comparableRatio: 1e3,
   /** A bound of this many scaled units or steps is too large to be of use, and counts as none. */
   largeBound: 1e6,
-  /**
-   * A sum of this many entries is long. In an LP, a long argument of a term gets a column of its
-   * own. A long row is neither probed as a choice nor paired with other big-M rows. A
-   * long sum of `max` terms in the objective gets no derived variables.
-   */
+  /** In an LP, an argument of a term gets a column of its own if it has this many entries. */
   longArgument: 12,
+  /** A quadratic in more variables than this is not factored, since that takes cubic time. */
+  maxFactoredVariables: 400,
 
   // Derived variables: a reduced lattice basis, or integer-valued linear forms.
 
@@ -35,15 +33,26 @@ export const PRESOLVE = {
    * coefficients' greatest common divisor.
    */
   largeEquationCoefficient: 20,
-  /** A variable with more values than this is too wide to enumerate along a valley. */
-  wideRange: 300,
-  /** In a model without constraints, a variable with more values than this joins a basis. */
-  wideFreeRange: 16,
+  /** In unconstrained least squares, a variable joins a basis if its range has this many steps. */
+  wideForLeastSquares: 16,
+  /** In any model but least squares, a variable joins a basis if its range has this many steps. */
+  wideForBasis: 10_000,
+  /**
+   * A variable with more values than this is too wide to enumerate along a valley of the objective.
+   */
+  wideForForms: 300,
+  /**
+   * A basis for the objective is reduced only if the orthogonality defect, as a geometric mean over
+   * its vectors, is at least this factor.
+   */
+  minDefect: 1.35,
   /**
    * A reduced basis for the objective is used only if it divides the product of the vectors'
-   * lengths by this factor.
+   * lengths by this factor, times `minBasisGainPerVariable` for each vector.
    */
-  minBasisGain: 30,
+  minBasisGain: 10,
+  /** The factor by which a reduced basis must shorten each vector, on top of `minBasisGain`. */
+  minBasisGainPerVariable: 1.03,
   /**
    * The norm for basis reduction is scaled until the lattice's cells have this side. That leaves
    * about one lattice point within unit distance of the ideal point.
@@ -70,9 +79,23 @@ export const PRESOLVE = {
   scalingDamping: 0.05,
   /** A column's unit is at most 2 to this power, unless all its coefficients are smaller still. */
   maxLogUnit: 7,
+  /** The unit of an epigraph variable is at least this fraction of its constraint's constant. */
+  minUnitOfLimit: 1e-8,
 
-  // Probing.
+  // Lifting.
 
+  /** A sum of squares is compressed by QR if it has at least this many terms for each variable. */
+  minSquaresPerVariable: 2,
+  /** A diagonal is taken out of a quadratic only if it holds this fraction of the trace. */
+  minDiagonalShare: 0.02,
+
+  // The presolve of a program.
+
+  /**
+   * A row of at most this many entries is short. Only short rows are substituted into an atom's
+   * height, probed as a set-packing row, or compared in pairs as big-M rows.
+   */
+  shortRow: 8,
   /** One round of probing may read this many matrix entries, whatever the size of the program. */
   probingReads: 2e6,
   /**
@@ -85,6 +108,8 @@ export const PRESOLVE = {
   workPerProbingRead: 3,
   /** A literal keeps this many of its implied bounds, those found first. */
   maxImplications: 200,
+  /** An atom keeps this many of the literals that switch it off. */
+  maxAtomIndicators: 6,
 
   // Presolve rules of a problem.
 
@@ -92,6 +117,8 @@ export const PRESOLVE = {
   maxParts: 32,
   /** A problem is not split if one component has more than this fraction of its entries. */
   maxComponentShare: 0.9,
+  /** At most this many terms of an objective get an integer variable, to be branched on first. */
+  maxIntegerTerms: 8,
   /** A model with more coefficients in its terms takes seconds and hundreds of MB to copy. */
   maxCopiedCoefficients: 2e6,
   /** Presolve without probing, and setting up a search, take this much work per row and column. */

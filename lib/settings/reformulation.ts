@@ -22,6 +22,20 @@ export const REFORMULATION = {
    */
   sparseProductsPerVariable: 4,
   /**
+   * A binary quadratic with more products than this is convexified even at the cost of a weaker
+   * bound, since its LP would be too large.
+   */
+  maxLinearisedProducts: 10_000,
+  /**
+   * The number of times that the convexifying diagonal is lowered by what the Hessian can spare.
+   */
+  diagonalPasses: 2,
+  /**
+   * In convexifying, the norm of a squared equation's Hessian, as a multiple of the norm of the
+   * quadratic's.
+   */
+  squaredEquationWeight: 4,
+  /**
    * The canonical form applies at most this many rules, which is about how deeply definitions may
    * nest.
    */
@@ -37,23 +51,22 @@ export const REFORMULATION = {
    */
   maxDefinableVariables: 2,
   /**
+   * An equation that holds at least this share of all variables is dense, and is not kept as a row
+   * for an LP's sake.
+   */
+  denseEquationShare: 0.2,
+  /** A row with more entries than this stays a row, and does not become an argument of a `max`. */
+  maxEpigraphRowLength: 200,
+  /** A quadratic with more terms than this is not factored just to learn its sign. */
+  maxFactoredTerms: 600,
+  /**
    * A `max` is split into rows only if the entries that they repeat are at most this multiple of
    * the constraint's entries.
    */
   maxSplitGrowth: 4,
   /**
-   * A quadratic with more variables or terms than this is not factored just to convexify it or to
-   * learn its sign, since that takes cubic time.
-   */
-  maxFactoredSize: 600,
-  /**
    * A limit on a norm is not squared if it is below this share of the norm's largest coefficient,
    * since its square would be lost in tolerances.
    */
   minNormRadius: 1e-2,
-  /**
-   * The search for a counterexample to convexity scans this many segments, divided by the size of
-   * the function and the number of variables.
-   */
-  counterexampleSize: 2e4,
 };

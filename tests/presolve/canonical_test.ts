@@ -55,7 +55,7 @@ function regressions(seed: number): [ModelJSON, (objective: number) => number][]
     ]),
     minimize,
     constraints: dice.shuffled([
-      dice.pick(["-2*z <= b <= 2*z", "abs(b) <= 2*z", "max(b, -b) - 2*z <= 0"]),
+      dice.pick(["-2*z <= b <= 2*z", "abs(b) <= 2*z", "max(b, -b) - 2*z <= 0", "b.^2 <= 4*z"]),
       count,
       ...constraints,
     ]),
@@ -73,6 +73,7 @@ function regressions(seed: number): [ModelJSON, (objective: number) => number][]
     [spell("t", [t], `t == ${squares}`), same],
     [spell("sum(r.^2)", [r], `r == ${residual}`), same],
     [spell("sqrt(t)", [r, t], `${residual} - r == 0`, "dot(r, r) == t"), squared],
+    [spell("sum(r.^2)", [{ ...r, min: t.min }], `abs(${residual}) <= r`), same],
     [spell("sum(r)", [{ ...r, min: 0 }], `r >= ${residual}.^2`), same],
   ];
 }

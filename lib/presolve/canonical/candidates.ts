@@ -46,7 +46,7 @@ export class Candidates {
       if (id < FIRST_NODE) continue;
       const needsBounds = !isConvexEverywhere(graph.node(id));
       for (const { ids } of graph.node(id).args) {
-        for (let k = 0; ids[k] < FIRST_NODE; k++) {
+        for (let k = 0; k < ids.length && ids[k] < FIRST_NODE; k++) {
           this.argumentCounts[ids[k]]++;
           if (needsBounds) this.needsBounds[ids[k]] = 1;
         }

@@ -6,10 +6,11 @@
  */
 import { counted } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
-import type { Affine } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { Renumbering } from "../../expr/graph/renumbering.ts";
-import type { Formulation } from "../../problem/problem.ts";
+import type { Condition, Formulation } from "../../problem/problem.ts";
 import { withSum } from "../extension/substitution.ts";
 import { type ReformulationRule, reworded, type RuleContext, type RuleResult } from "../rule.ts";
 import { CanonicalDraft, type Rule } from "./canonical_draft.ts";
@@ -69,12 +70,25 @@ function* applyFirst(rules: readonly Rule[], draft: CanonicalDraft): Task<boolea
 }
 
 /**
- * A linear model is left alone, unless it minimises one free variable. Many files do, and that
- * variable's equation ties independent parts together.
+ * A quick test that skips the commonest models, on which no rule would act. It pays because a small
+ * model's time goes on code that runs for the first time.
  */
-function isWorthTrying({ nodes, objective: { ids }, lower, upper }: Formulation): boolean {
-  return nodes.length > 0 ||
-    (ids.length === 1 && lower[ids[0]] === -Infinity && upper[ids[0]] === Infinity);
+function isWorthTrying({ nodes, objective, conditions, lower, upper }: Formulation): boolean {
+  const { ids } = objective;
+  // Many linear files minimise one free variable, whose equation ties independent parts together.
+  if (!nodes.length) {
+    return ids.length === 1 && lower[ids[0]] === -Infinity && upper[ids[0]] === Infinity;
+  }
+  const isCanonical = ({ sum, lower, upper }: Condition): boolean => {
+    // A linear inequality can only bound an epigraph variable, which would be a linear term of the
+    // objective.
+    if (isLinear(sum)) return lower < upper && ids[0] >= FIRST_NODE;
+    // An upper limit on a sum of powers is canonical, unless that sum could be the objective.
+    return lower === -Infinity && lower < upper && sum.ids.length > 1 &&
+      sum.ids.length !== ids.length &&
+      sum.ids.every((id, k) => sum.coefficients[k] > 0 && nodes[id - FIRST_NODE]?.op === "pow");
+  };
+  return ids.length <= 1 || !conditions.every(isCanonical);
 }
 
 /**
@@ -125,6 +139,7 @@ function compacted(draft: CanonicalDraft): RuleResult<Formulation, CanonicalReco
       kept,
       eliminations,
       quotients: quotientArguments(draft),
+      looseEpigraphs: draft.looseEpigraphs,
       outerFunctions,
     },
     note: notes.join(", ") || "rewrote constraints",

@@ -18,7 +18,7 @@ import type { Interval } from "../../expr/functions/intervals.ts";
 import { domainStartOf, poleOf, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { uniformLifter } from "../../expr/graph/diagonal_perturbation.ts";
-import { isDiscrete } from "../../problem/domain.ts";
+import { isBinary, isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation } from "../../problem/problem.ts";
 import { ConvexityProver } from "../../proof/convexity/prover.ts";
 import { Draft } from "../extension/draft.ts";
@@ -27,7 +27,7 @@ import { FeasibleRanges } from "../prepare/polyhedron.ts";
 import { Propagator } from "../rows/propagation.ts";
 import { linearRowsOf } from "../rows/rows.ts";
 import type { RuleContext } from "../rule.ts";
-import type { Definitions, OuterFunction } from "./postsolve.ts";
+import type { Definitions, LooseEpigraph, OuterFunction } from "./postsolve.ts";
 
 /** What the linear conditions imply: narrower ranges, and convexity over those. */
 interface RowAnalysis {
@@ -45,6 +45,10 @@ export class CanonicalDraft extends Draft {
   readonly outerFunctions: OuterFunction[] = [];
   /** An upper limit on the objective, which was a constraint. */
   objectiveLimit = Infinity;
+  /**
+   * The epigraph variables that postsolve must tighten. They hold only for the present conditions.
+   */
+  looseEpigraphs: readonly LooseEpigraph[] = [];
   private analysis?: RowAnalysis;
   /** The linear conditions, grouped by the text of their list of variables. */
   private rowsByVariables?: Map<string, Condition[]>;
@@ -61,6 +65,7 @@ export class CanonicalDraft extends Draft {
   /** Replaces the conditions, and forgets all that was derived from the old ones. */
   setConditions(conditions: readonly Condition[]): void {
     this.conditions = conditions;
+    this.looseEpigraphs = [];
     this.analysis = undefined;
     this.rowsByVariables = undefined;
   }
@@ -101,6 +106,10 @@ export class CanonicalDraft extends Draft {
     return this.variablesOf(sum).every((j) => isDiscrete(this.domains[j]));
   }
 
+  isBinary(j: number): boolean {
+    return isBinary(this.domains[j], this.box.lower[j], this.box.upper[j]);
+  }
+
   /** How many finite bounds a variable has: 0, 1 or 2. */
   boundCount(j: number): number {
     return Number(this.box.lower[j] > -Infinity) + Number(this.box.upper[j] < Infinity);
@@ -126,7 +135,7 @@ export class CanonicalDraft extends Draft {
    */
   isAtLeast(sum: Affine, limit: number): boolean {
     if (limit === -Infinity || this.ranges.ofSum(sum)[0] >= limit) return true;
-    return !isLinear(sum) && sum.ids.length <= this.settings.maxFactoredSize &&
+    return !isLinear(sum) && sum.ids.length <= this.settings.maxFactoredTerms &&
       this.algebra.normFromRoot(shift(sum, -limit), 2) !== undefined;
   }
 

@@ -4,7 +4,16 @@
  */
 import { safeUpper } from "../../base/rounding.ts";
 import { done, type Task } from "../../base/task.ts";
-import { type Affine, isLinear, ratio, scale, subtract, term } from "../../expr/graph/affine.ts";
+import { EVALUATION_ERROR } from "../../base/tolerances.ts";
+import {
+  type Affine,
+  isLinear,
+  ratio,
+  scale,
+  subtract,
+  SumBuilder,
+  term,
+} from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { total } from "../../expr/values/algebra.ts";
 import type { Condition } from "../../problem/problem.ts";
@@ -26,6 +35,7 @@ type InequalityRewrite = (
 /** The first of these that applies to an inequality is the one that is used. */
 const REWRITES: readonly InequalityRewrite[] = [
   (draft, inequality) => done(splitMax(draft, inequality)),
+  (draft, inequality) => done(splitBigMSquare(draft, inequality)),
   invertMonotone,
   clearDenominator,
   (draft, inequality) => done(asRotatedCone(draft, inequality)),
@@ -121,6 +131,32 @@ function splitMax(draft: CanonicalDraft, { sum, limit }: Inequality): Inequality
   const pieces: readonly Affine[] = op === "abs" ? [args[0], scale(args[0], -1)] : args;
   const rest = subtract(sum, term(sum.ids[restLength], coefficient));
   return pieces.map((piece) => ({ sum: total([rest, scale(piece, coefficient)]), limit }));
+}
+
+/** For a binary z, a² ≤ M·z is |a| ≤ √M·z, and so two linear rows. Likewise with 1 − z. */
+function splitBigMSquare(
+  draft: CanonicalDraft,
+  { sum, limit }: Inequality,
+): Inequality[] | undefined {
+  const [z, square] = sum.ids;
+  const [slope, coefficient] = sum.coefficients;
+  if (sum.ids.length !== 2 || z >= FIRST_NODE || coefficient < 0) return undefined;
+  const { op, args, params } = draft.graph.node(square);
+  const [base] = args;
+  if (op !== "pow" || params[0] !== 2 || !draft.isBinary(z) || !isLinear(base)) return undefined;
+  const radiusAt = (value: number): number => {
+    const magnitude = Math.abs(limit) + Math.abs(sum.constant) + Math.abs(slope * value);
+    return Math.sqrt(safeUpper(limit - sum.constant - slope * value, magnitude) / coefficient);
+  };
+  const atZero = radiusAt(0);
+  const atOne = radiusAt(1);
+  if ((atZero !== 0 && atOne !== 0) || !Number.isFinite(atZero + atOne)) return undefined;
+  // A discrete point on the boundary must stay inside, however the root is rounded.
+  const widening = draft.isDiscreteSum(base) ? 1 + EVALUATION_ERROR : 1;
+  return [1, -1].map((sign) => ({
+    sum: new SumBuilder().add(base, sign).addTerm(z, widening * (atZero - atOne)).build(),
+    limit: widening * atZero,
+  }));
 }
 
 function takeObjectiveLimit(draft: CanonicalDraft): boolean {

@@ -39,18 +39,36 @@ function* eliminateRound(draft: CanonicalDraft, usesLinear: boolean): Task<boole
   const { conditions } = draft;
   if (!conditions.length) return false;
   const candidates = new Candidates(draft);
+  const keepsLongRows = isForSparseLp(draft);
   for (const condition of conditions) {
     const { sum, lower, upper } = condition;
     if (lower === upper && sum.ids.length > 1) {
+      // A sparse LP is best served by a column for a long argument, unless the model is dense
+      // anyway.
+      const staysRow = keepsLongRows &&
+        sum.ids.length > draft.original.settings.presolve.longArgument &&
+        sum.ids.length < draft.settings.denseEquationShare * draft.domains.length;
       if (!isLinear(sum)) yield* defineByNonlinear(candidates, condition);
-      else if (usesLinear) defineByLinear(candidates, condition);
+      else if (usesLinear && !staysRow) defineByLinear(candidates, condition);
     }
     if (draft.isPauseDue()) yield;
   }
-  yield* defineEpigraphVariables(candidates);
+  const looseEpigraphs = yield* defineEpigraphVariables(candidates);
   const { elimination } = candidates;
+  draft.looseEpigraphs = elimination.definitions.size ? [] : looseEpigraphs;
   if (!elimination.definitions.size) return false;
   return (yield* elimination.apply()) || (usesLinear && (yield* eliminateRound(draft, false)));
+}
+
+/**
+ * Whether the model is mostly inequalities, and too large for a dense kernel even if each equation
+ * eliminates a variable.
+ */
+function isForSparseLp({ conditions, domains, original }: CanonicalDraft): boolean {
+  const equations = conditions.filter(({ lower, upper }) => lower === upper).length;
+  const inequalities = conditions.length - equations;
+  return inequalities > equations &&
+    domains.length - equations + inequalities > original.settings.engines.maxDenseTreeSize;
 }
 
 /**

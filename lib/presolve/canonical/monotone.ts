@@ -1,7 +1,7 @@
 /**
  * Takes monotone functions off the objective and off inequalities. For an increasing g, g(f) has
- * its minimum where f has, and g(f) ≤ c says f ≤ g⁻¹(c). A Euclidean norm counts as the root of a
- * sum of squares.
+ * its minimum where f has, and g(f) ≤ c says f ≤ g⁻¹(c). A norm counts as the root of a sum of
+ * powers, and a geometric mean of positive factors as the exponential of a sum of logs.
  */
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
@@ -14,6 +14,7 @@ import {
 } from "../../expr/graph/affine.ts";
 import { unaryRange } from "../../expr/functions/entry.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
+import { sumsToOne } from "../../expr/functions/powers.ts";
 import { isUnary, UNARY, type UnaryName } from "../../expr/functions/registry.ts";
 import { hasRestrictedDomain, poleOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
@@ -21,6 +22,9 @@ import { total } from "../../expr/values/algebra.ts";
 import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
 import { conditionOf, domainConstraint, type Inequality } from "../extension/inequality.ts";
 import { inverseOver } from "./postsolve.ts";
+
+/** A norm of higher order than this stays a norm, since its powers would span too many digits. */
+const MAX_NORM_ORDER = 4;
 
 /** A term as `op(inner, param)`, where `op` has an inverse. */
 interface Composition {
@@ -118,16 +122,26 @@ export function* invertMonotone(
   return inequalities;
 }
 
-/** Nothing unless the sum has a single term, and that is an invertible function or a norm. */
+/**
+ * Nothing unless the sum has a single term, and that is an invertible function, a geometric mean or
+ * a norm.
+ */
 function asComposition(draft: CanonicalDraft, { ids }: Affine): Composition | undefined {
   if (ids.length !== 1 || ids[0] < FIRST_NODE) return undefined;
   const { graph, algebra } = draft;
   const { op, args, params } = graph.node(ids[0]);
   const [param] = params;
   if (isUnary(op)) return UNARY[op].inverse && { op, param, inner: args[0] };
-  if (op !== "norm" || param !== 2) return undefined;
-  const squares = args.map((arg) => algebra.power(arg, constant(2)));
-  return { op: "pow", param: 0.5, inner: total(squares) };
+  const isPositiveMean = op === "product" && sumsToOne(params) &&
+    args.every((arg, k) => params[k] > 0 && draft.ranges.ofSum(arg)[0] > 0);
+  if (isPositiveMean) {
+    const logs = args.map((arg, k) => scale(algebra.log(arg), params[k]));
+    return { op: "exp", param: Math.E, inner: total(logs) };
+  }
+  if (op !== "norm" || param > MAX_NORM_ORDER) return undefined;
+  const bases = param % 2 ? args.map((arg) => graph.apply("abs", [arg])) : args;
+  const powers = bases.map((base) => algebra.power(base, constant(param)));
+  return { op: "pow", param: 1 / param, inner: total(powers) };
 }
 
 /** The part of a range of the inner sum on which the outer function is defined. */

@@ -12,7 +12,7 @@ import type { Interval } from "../../expr/functions/intervals.ts";
 import { MIN_DENOMINATOR } from "../../expr/functions/perspectives.ts";
 import { UNARY, type UnaryName } from "../../expr/functions/registry.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
-import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
+import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { constantOf, type Formulation } from "../../problem/problem.ts";
 import type { PostsolveMaps } from "../rule.ts";
 
@@ -36,6 +36,18 @@ export interface OuterFunction {
  */
 export type Definitions = ReadonlyMap<number, Affine>;
 
+/**
+ * An epigraph variable that was not eliminated, has no cost, and is held only by
+ * `sign * variable >= limit`. A search may leave it far from that limit, so postsolve moves it
+ * there.
+ */
+export interface LooseEpigraph {
+  readonly variable: number;
+  /** 1 or -1. */
+  readonly sign: number;
+  readonly limit: Affine;
+}
+
 /** The postsolve record. It is plain data, and all its sums are in the original's variables. */
 export interface CanonicalRecord {
   /** The original's nodes, followed by those that the rules made. */
@@ -46,6 +58,7 @@ export interface CanonicalRecord {
   readonly eliminations: readonly Definitions[];
   /** For each term v²/a that describes a cone: v at an even index, and a after it. */
   readonly quotients: readonly Affine[];
+  readonly looseEpigraphs: readonly LooseEpigraph[];
   /** The functions taken off the objective, the innermost first. */
   readonly outerFunctions: readonly OuterFunction[];
 }
@@ -56,9 +69,10 @@ export function canonicalMaps(
   original: Formulation,
   canonical: Formulation,
 ): PostsolveMaps {
-  const { nodes, kept, eliminations, quotients, outerFunctions } = record;
+  const { nodes, kept, eliminations, quotients, looseEpigraphs, outerFunctions } = record;
   const { domains, lower, upper } = original;
   const offset = constantOf(canonical);
+  const epigraphTape = once(() => new Tape(nodes, looseEpigraphs.map(({ limit }) => limit)));
   const quotientTape = once(() => new Tape(nodes, quotients));
   const reversedRounds = once(() =>
     eliminations.toReversed().map((round) => ({
@@ -69,13 +83,18 @@ export function canonicalMaps(
 
   function pointBack(x: Float64Array): Float64Array {
     const point = new Float64Array(domains.length);
+    const assign = (j: number, value: number): void => {
+      // Adding 0 turns -0 into 0.
+      point[j] = clamp(value, lower[j], upper[j]) + 0;
+    };
     for (let k = 0; k < kept.length; k++) point[kept[k]] = x[k];
+    if (looseEpigraphs.length) epigraphTape().evaluate(point);
+    for (const [k, { variable: j, sign }] of looseEpigraphs.entries()) {
+      assign(j, (sign > 0 ? ceilIn : floorIn)(domains[j], sign * epigraphTape().output(k)));
+    }
     for (const { variables, tape } of reversedRounds()) {
       tape.evaluate(point);
-      for (const [k, j] of variables.entries()) {
-        // Adding 0 turns -0 into 0.
-        point[j] = clamp(nearestIn(domains[j], tape.output(k)), lower[j], upper[j]) + 0;
-      }
+      variables.forEach((j, k) => assign(j, nearestIn(domains[j], tape.output(k))));
     }
     // Only the discrete variables of such a point mean anything, so the others become NaN.
     if (quotients.length && dividesByZero(quotientTape(), quotients.length, point)) {

@@ -21,7 +21,6 @@ import {
   term,
 } from "../../expr/graph/affine.ts";
 import { total } from "../../expr/values/algebra.ts";
-import { isBinary } from "../../problem/domain.ts";
 import { FINEST_GRAIN, grainOf } from "../rows/grain.ts";
 import type { CanonicalDraft } from "./canonical_draft.ts";
 import type { Inequality } from "../extension/inequality.ts";
@@ -257,11 +256,7 @@ function withBinaryFactor(
   literal: Affine,
   t: Affine,
 ): Inequality[] | undefined {
-  const { domains, box } = draft;
-  const [z] = literal.ids;
-  if (literal.ids.length !== 1 || !isBinary(domains[z], box.lower[z], box.upper[z])) {
-    return undefined;
-  }
+  if (literal.ids.length !== 1 || !draft.isBinary(literal.ids[0])) return undefined;
   const [coefficient] = literal.coefficients;
   if (literal.constant !== Math.max(0, -coefficient)) return undefined;
   const valueWhenOn = Math.abs(coefficient);

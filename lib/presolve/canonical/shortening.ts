@@ -10,6 +10,9 @@ import { type Affine, isLinear, shift, SumBuilder } from "../../expr/graph/affin
 import { isConvexEverywhere, reachable } from "../../expr/graph/graph.ts";
 import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
 
+/** An equation with fewer terms than this is left to the elimination of variables. */
+const MIN_EQUATION_LENGTH = 3;
+
 /** Shortens the arguments of the functions that are convex everywhere. */
 export const SHORTER_ARGUMENTS: Rule = { apply: shortenArguments };
 
@@ -21,7 +24,7 @@ function* shortenArguments(draft: CanonicalDraft): Task<boolean> {
    */
   const zeros = new Map<number, Affine>();
   for (const { sum, lower, upper } of conditions) {
-    if (lower === upper && sum.ids.length > 1 && isLinear(sum)) {
+    if (lower === upper && sum.ids.length >= MIN_EQUATION_LENGTH && isLinear(sum)) {
       zeros.set(sum.ids[0], shift(sum, -lower));
     }
   }
@@ -43,7 +46,7 @@ function* shortenArguments(draft: CanonicalDraft): Task<boolean> {
  * most of them.
  */
 function shortened(arg: Affine, zeros: ReadonlyMap<number, Affine>): Affine {
-  if (!arg.ids.some((id) => zeros.has(id))) return arg;
+  if (arg.ids.length < MIN_EQUATION_LENGTH) return arg;
   const coefficients = new Map(arg.ids.map((id, k) => [id, arg.coefficients[k]]));
   const result = new SumBuilder();
   result.constant = arg.constant;

@@ -14,7 +14,9 @@ import type { CanonicalDraft, Rule } from "./canonical_draft.ts";
 import { isQuadraticCone } from "./cones.ts";
 import { Elimination, solveFor } from "./elimination.ts";
 
-/** Turns rows in one variable into bounds. */
+/**
+ * Turns rows in one variable into bounds, and drops the linear inequalities that the bounds imply.
+ */
 export const ROWS_AS_BOUNDS: Rule = {
   suits: hasCones,
   apply: (draft) => done(dropBoundRows(draft)),
@@ -34,11 +36,16 @@ function hasCones({ graph, conditions }: CanonicalDraft): boolean {
 }
 
 function dropBoundRows(draft: CanonicalDraft): boolean {
-  const kept: Condition[] = [];
+  const isPlainRow = ({ sum, strict }: Condition): boolean => !strict && isLinear(sum);
+  const others: Condition[] = [];
   for (const row of draft.conditions) {
-    const isBound = row.sum.ids.length === 1 && !row.strict && isLinear(row.sum);
-    if (!isBound || !tryAsBound(draft, row)) kept.push(row);
+    if (row.sum.ids.length !== 1 || !isPlainRow(row) || !tryAsBound(draft, row)) others.push(row);
   }
+  const kept = others.filter((row) => {
+    if (!isPlainRow(row) || row.lower === row.upper) return true;
+    const [min, max] = draft.ranges.ofSum(row.sum);
+    return min < row.lower || max > row.upper;
+  });
   if (kept.length === draft.conditions.length) return false;
   draft.setConditions(kept);
   return true;
@@ -76,6 +83,7 @@ function defineSlacks(draft: CanonicalDraft): Elimination {
       equations.push(condition);
     } else otherSums.push(condition.sum);
   }
+  if (!cones.length) return elimination;
   const equationCounts = new Int32Array(draft.domains.length);
   for (const { sum } of equations) for (const j of sum.ids) equationCounts[j]++;
   const slacks = new Set(

@@ -69,7 +69,7 @@ export class TermLifter {
       // Where a constraint with a huge limit is active, its terms are huge too. So their columns are
       // scaled to a share of that limit, which keeps the LP's absolute tolerances meaningful.
       this.builder.minUnit = nodes[ids[k] - FIRST_NODE]?.args.every(isLinear)
-        ? Math.abs(limit / coefficients[k]) / settings.presolve.largeBound
+        ? settings.presolve.minUnitOfLimit * Math.abs(limit / coefficients[k])
         : 0;
       image.add(this.imageOf(ids[k], lowersObjective), coefficients[k]);
       if ((k + 1) % ITEMS_PER_PAUSE === 0) yield;

@@ -7,85 +7,204 @@
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
-import { dotProduct } from "../../algebra/dense/vectors.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
-import { type Affine, constant, scale, shift, sumOf, term } from "../../expr/graph/affine.ts";
+import { Tape } from "../../expr/calculus/tape.ts";
+import {
+  type Affine,
+  constant,
+  isLinear,
+  scale,
+  shift,
+  sumOf,
+  term,
+} from "../../expr/graph/affine.ts";
+import { Ranges } from "../../expr/graph/graph.ts";
 import { expandQuadratic, type QuadraticTerm } from "../../expr/graph/quadratic.ts";
 import { BILINEAR, total } from "../../expr/values/algebra.ts";
+import type { Condition } from "../../problem/problem.ts";
 import type { Direction } from "./direction.ts";
 import type { Draft } from "./draft.ts";
 
 /**
+ * The quadratic in the variables s = (x − midpoint) / half width, which are ±1. One more variable,
+ * which is always 1, comes last and carries the linear part.
+ */
+interface SignForm {
+  /** The draft's variable for each row of the matrix but the last. */
+  readonly variables: readonly number[];
+  /** Symmetric, of order `variables.length + 1`, by rows. */
+  readonly matrix: Float64Array;
+}
+
+/**
  * A sum that equals the quadratic `terms` at every feasible point, and is convex for direction 1 or
- * concave for -1. Nothing if linearising promises a better bound. `multipliers` holds for each
- * variable the sum that it is multiplied by.
+ * concave for -1. Nothing if linearising promises a better bound. `rest` is the remainder of the
+ * objective or row, and `multipliers` holds for each variable the sum that it is multiplied by.
  */
 export function* convexified(
   draft: Draft,
   terms: readonly QuadraticTerm[],
+  rest: Affine,
   multipliers: ReadonlyMap<number, Affine>,
   direction: Direction,
 ): Task<Affine | undefined> {
-  const { lower, upper } = draft.box;
-  const { maxFactoredSize, sparseProductsPerVariable } = draft.settings;
-  const products = Array.from(multipliers).flatMap(([j, { ids, coefficients }]) =>
+  if (!isWorthTrying(draft, multipliers, direction)) return undefined;
+  const minimised = terms.map((own) => ({ ...own, coefficient: direction * own.coefficient }));
+  const form = yield* signFormOf(draft, minimised, scale(rest, direction));
+  const norm = Math.sqrt(sumOfSquares(form.matrix)) || 1;
+  const zeros = addSquaredEquations(draft, form, norm);
+  const diagonal = yield* convexifyingDiagonal(form, norm, draft.settings.diagonalPasses);
+  for (const [k, j] of form.variables.entries()) {
+    const square = draft.algebra.power(shift(term(j), -midpoint(draft, j)), constant(2));
+    const value = halfWidth(draft, j) ** 2;
+    zeros.push(scale(shift(square, -value), diagonal[k] / value));
+  }
+  const quadratic = sumOf(minimised);
+  const convex = total([quadratic, total(zeros)]);
+  return isLinearisationTighter(draft, quadratic, convex) ? undefined : scale(convex, direction);
+}
+
+function midpoint({ box }: Draft, j: number): number {
+  return (box.lower[j] + box.upper[j]) / 2;
+}
+
+function halfWidth({ box }: Draft, j: number): number {
+  return (box.upper[j] - box.lower[j]) / 2;
+}
+
+function sumOfSquares(entries: Float64Array): number {
+  return entries.reduce((sum, entry) => sum + entry * entry, 0);
+}
+
+function equationsOf(draft: Draft): Condition[] {
+  return draft.original.conditions.filter(({ lower, upper }) => lower === upper);
+}
+
+/** Whether the quadratic is dense, small enough to factor, and not one that linearises well. */
+function isWorthTrying(
+  draft: Draft,
+  multipliers: ReadonlyMap<number, Affine>,
+  direction: Direction,
+): boolean {
+  const { sparseProductsPerVariable } = draft.settings;
+  const { maxFactoredVariables } = draft.original.settings.presolve;
+  const offDiagonal = Array.from(multipliers).flatMap(([j, { ids, coefficients }]) =>
     coefficients.filter((_, k) => ids[k] !== j)
   );
-  const isDense = products.length > sparseProductsPerVariable * multipliers.size;
-  if (!isDense || multipliers.size > maxFactoredSize) return undefined;
-  const equations = draft.original.conditions.filter((row) => row.lower === row.upper);
-  // Linearising gives a good bound if every product rewards equal values, which makes the quadratic
-  // submodular. Where equations hold the variables apart, it does so if no product is a reward.
-  const awkwardSign = equations.length ? -direction : direction;
-  if (!products.some((coefficient) => awkwardSign * coefficient > 0)) return undefined;
+  // A submodular quadratic, in which every product rewards equal values, has a linearisation close
+  // to its convex hull, unless equations hold the variables apart.
+  const isSubmodular = !offDiagonal.some((coefficient) => direction * coefficient > 0);
+  return multipliers.size <= maxFactoredVariables &&
+    offDiagonal.length > sparseProductsPerVariable * multipliers.size &&
+    (!isSubmodular || equationsOf(draft).length > 0);
+}
 
-  // The squares of equations give curvature across them, so that the diagonal need supply it only
-  // along them. Each is weighted to the norm of the quadratic.
-  const norm = Math.sqrt(dotProduct(products, products));
-  const own = new Set(terms.flatMap(({ left, right }) => [...left.ids, ...right.ids]));
-  const minimised = terms.map((part) => ({ ...part, coefficient: direction * part.coefficient }));
-  for (const { sum, upper: rightSide } of equations) {
-    if (sum.ids.length < 2 || !sum.ids.every((j) => own.has(j))) continue;
-    const residual = shift(sum, -rightSide);
-    // Written as a product: in a power, the canonical form would reduce the residual to 0.
-    const [id] = draft.graph.apply("product", [residual, residual], BILINEAR).ids;
-    const coefficient = powerOfTwoNear(norm / dotProduct(sum.coefficients, sum.coefficients));
-    minimised.push({ id, coefficient, left: residual, right: residual });
+function* signFormOf(draft: Draft, terms: QuadraticTerm[], rest: Affine): Task<SignForm> {
+  const { lower, upper } = draft.box;
+  const expanded = yield* expandQuadratic(
+    terms,
+    (j) => midpoint(draft, j),
+    (j) => lower[j] === upper[j],
+  );
+  const { variables, linear } = expanded;
+  for (const [k, j] of rest.ids.entries()) {
+    if (variables.includes(j)) linear[variables.indexOf(j)] += rest.coefficients[k];
   }
-
-  const midpoint = (j: number): number => (lower[j] + upper[j]) / 2;
-  const isFixed = (j: number): boolean => lower[j] === upper[j];
-  const { matrix, variables } = yield* expandQuadratic(minimised, midpoint, isFixed);
-  const squaredRadii = variables.map((j) => (upper[j] - midpoint(j)) ** 2);
-  const diagonal = yield* convexifyingDiagonal(matrix, squaredRadii, norm);
-  const zeros = variables.map((j, k) => {
-    const square = draft.algebra.power(shift(term(j), -midpoint(j)), constant(2));
-    return scale(shift(square, -squaredRadii[k]), diagonal[k]);
-  });
-  return scale(total([sumOf(minimised), total(zeros)]), direction);
+  const halfWidths = variables.map((j) => halfWidth(draft, j));
+  const last = variables.length;
+  const order = last + 1;
+  const matrix = new Float64Array(order * order);
+  for (let a = 0; a < last; a++) {
+    for (let b = 0; b < last; b++) {
+      matrix[a * order + b] = expanded.matrix[a * last + b] * halfWidths[a] * halfWidths[b];
+    }
+    matrix[a * order + last] = linear[a] * halfWidths[a] / 2;
+    matrix[last * order + a] = matrix[a * order + last];
+  }
+  return { variables, matrix };
 }
 
 /**
- * A diagonal that makes a matrix positive definite, and whose product with `weights` is small. It
- * first adds to the matrix a multiple of the identity that is large enough, and then takes back
- * what it can. `norm` is about the size of the matrix.
+ * Adds to the form the square of each equation in its variables, and returns those squares. They
+ * give curvature across the equations, so that the diagonal need supply it only along them.
+ */
+function addSquaredEquations(
+  draft: Draft,
+  { variables, matrix }: SignForm,
+  norm: number,
+): Affine[] {
+  const order = variables.length + 1;
+  const positions = new Map(variables.map((j, k) => [j, k]));
+  const squares: Affine[] = [];
+  for (const { sum, upper: rightSide } of equationsOf(draft)) {
+    if (sum.ids.length < 2 || !sum.ids.every((j) => positions.has(j))) continue;
+    const row = new Float64Array(order);
+    let residualAtMidpoint = sum.constant - rightSide;
+    for (const [k, j] of sum.ids.entries()) {
+      row[positions.get(j)!] = sum.coefficients[k] * halfWidth(draft, j);
+      residualAtMidpoint += sum.coefficients[k] * midpoint(draft, j);
+    }
+    const weight = powerOfTwoNear(draft.settings.squaredEquationWeight * norm / sumOfSquares(row));
+    row[order - 1] = residualAtMidpoint;
+    for (let a = 0; a < order; a++) {
+      if (row[a] === 0) continue;
+      for (let b = 0; b < order; b++) matrix[a * order + b] += weight * row[a] * row[b];
+    }
+    // Written as a product: in a power, the canonical form would reduce the residual to 0.
+    const residual = shift(sum, -rightSide);
+    squares.push(scale(draft.graph.apply("product", [residual, residual], BILINEAR), weight));
+  }
+  return squares;
+}
+
+/**
+ * Adds to the form a small diagonal that makes it positive semidefinite, and returns that diagonal.
+ * It first adds a multiple of the identity that is large enough, and then takes back what it can.
  */
 function* convexifyingDiagonal(
-  matrix: Float64Array,
-  weights: readonly number[],
+  { variables, matrix }: SignForm,
   norm: number,
-): Task<number[]> {
-  const order = weights.length;
-  let amount = 0;
-  let isDefinite = false;
-  // The amount doubles once more than it must, which moves the matrix well inside the cone.
-  while (!isDefinite) {
-    isDefinite = (yield* factorSemidefinite(matrix, order)).rows?.length === order;
-    const step = amount || norm / order;
-    for (let k = 0; k < order; k++) matrix[k * order + k] += step;
-    amount += step;
+  passes: number,
+): Task<Float64Array> {
+  const order = variables.length + 1;
+  const diagonal = new Float64Array(order);
+  const raise = (amountAt: (k: number) => number): void => {
+    for (let k = 0; k < order; k++) {
+      diagonal[k] += amountAt(k);
+      matrix[k * order + k] += amountAt(k);
+    }
+  };
+  const firstStep = norm / order;
+  let step = firstStep;
+  while ((yield* factorSemidefinite(matrix, order)).rows?.length !== order) {
+    raise(() => step);
+    step *= 2;
   }
-  const spare = yield* largeDiagonal(matrix, weights);
-  return weights.map((_, k) => amount - (spare?.[k] ?? 0));
+  // Half as much again moves the matrix well inside the cone of definite matrices.
+  const margin = Math.max(diagonal[order - 1], firstStep) / 2;
+  raise(() => margin);
+  for (let pass = 0; pass < passes; pass++) {
+    const spare = yield* largeDiagonal(matrix, diagonal.map(() => 1));
+    if (spare) raise((k) => -spare[k]);
+  }
+  return diagonal;
+}
+
+/**
+ * Whether linearising is sure to give the better bound, at a bearable size. Its bound is at least
+ * the interval bound of the quadratic. The convex form's is at most its value at any point of the
+ * relaxation, and the point tried shares the total of each cardinality equation out evenly.
+ */
+function isLinearisationTighter(draft: Draft, quadratic: Affine, convex: Affine): boolean {
+  if (quadratic.ids.length > draft.settings.maxLinearisedProducts) return false;
+  const { graph, box } = draft;
+  const point = Float64Array.from(box.lower, (_, j) => midpoint(draft, j));
+  for (const { sum, lower: rightSide } of equationsOf(draft)) {
+    const [coefficient] = sum.coefficients;
+    if (!isLinear(sum) || sum.coefficients.some((other) => other !== coefficient)) continue;
+    for (const j of sum.ids) point[j] = (rightSide - sum.constant) / coefficient / sum.ids.length;
+  }
+  const [intervalBound] = new Ranges(graph.nodes, box).ofSum(quadratic);
+  return new Tape(graph.nodes, [convex]).evaluate(point) < intervalBound;
 }

@@ -112,7 +112,11 @@ export class ProductLineariser {
     // Quadratic terms that share variables are convex or not as a group.
     for (const group of connectedComponents(terms, ({ left, right }) => [left.ids, right.ids])) {
       const firstNew = nodes.length;
-      const rewritten = yield* this.rewriteQuadratic(group, direction, isOutermost);
+      const rewritten = yield* this.rewriteQuadratic(
+        group,
+        direction,
+        isOutermost ? rest : undefined,
+      );
       result.add(yield* this.expandCrossProducts(rewritten, direction));
       draft.recordSource(firstNew, group[0].id);
     }
@@ -155,13 +159,13 @@ export class ProductLineariser {
   }
 
   /**
-   * Linearises the products with two-valued variables in a group of quadratic terms. If it is
-   * outermost, the group may be convexified instead.
+   * Linearises the products with two-valued variables in a group of quadratic terms. `rest` is
+   * given if the group may be convexified instead, and is the remainder of its objective or row.
    */
   private *rewriteQuadratic(
     terms: QuadraticTerm[],
     direction: Direction,
-    isOutermost: boolean,
+    rest?: Affine,
   ): Task<Affine> {
     const { draft, isTwoValued } = this;
     const mustChange = ({ left, right, coefficient }: QuadraticTerm): boolean => {
@@ -176,8 +180,8 @@ export class ProductLineariser {
     const isAllTwoValued = terms.every(({ left, right }) =>
       left.ids.every(isTwoValued) && right.ids.every(isTwoValued)
     );
-    if (isOutermost && direction && isAllTwoValued) {
-      const convex = yield* convexified(draft, terms, multipliers, direction);
+    if (rest && direction && isAllTwoValued) {
+      const convex = yield* convexified(draft, terms, rest, multipliers, direction);
       if (convex) return convex;
     }
     for (const [j, multiplier] of multipliers) {

@@ -15,9 +15,10 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { MAX_DISCRETE_VALUE, UPDATE_NOISE } from "../../base/tolerances.ts";
-import { type Affine, replaceIn, SumBuilder } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear, replaceIn, SumBuilder } from "../../expr/graph/affine.ts";
 import { Graph, reachable } from "../../expr/graph/graph.ts";
-import { countIn, INTEGERS, nearestIn, spacing } from "../../problem/domain.ts";
+import { splitQuadratic } from "../../expr/graph/quadratic.ts";
+import { INTEGERS, nearestIn, spacing } from "../../problem/domain.ts";
 import { isConvexOnlyInRows, type Problem } from "../../problem/problem.ts";
 import { costForms, embed, type Embedding } from "./embedding.ts";
 import { eliminate, type IntegerEquation, integerEquation, subtractMultiple } from "./equations.ts";
@@ -30,22 +31,25 @@ import { orthogonalise, reduceBasis } from "./lll.ts";
 const EQUATION_WEIGHT = 2 ** 30;
 
 /**
- * The variables on grids that have more than `count` values. There are none unless there are
- * several, and few enough to derive variables from.
+ * A quick necessary test for `withReducedBasis`: there is an equation on a grid, or two wide
+ * variables.
  */
-export function wideVariables(
-  { domains, lower, upper, settings }: Problem,
-  count: number,
-): number[] {
-  const wide = Array.from(domains.keys()).filter((j) =>
-    domains[j].step && !(countIn(domains[j], lower[j], upper[j]) <= count)
-  );
-  return wide.length < 2 || wide.length > settings.presolve.maxLatticeVariables ? [] : wide;
+export function mayNeedBasis(problem: Problem): boolean {
+  const { rows, nonlinear, domains } = problem;
+  const { wideForBasis, wideForLeastSquares } = problem.settings.presolve;
+  if (rows.some((row) => row.lower === row.upper && domains[row.ids[0]]?.step)) return true;
+  const minSteps = rows.length || nonlinear.length ? wideForBasis : wideForLeastSquares;
+  return domains.filter((_, j) => isWide(problem, j, minSteps)).length >= 2;
+}
+
+/** Whether a variable is on a grid, and its range has at least this many steps. */
+function isWide({ domains, lower, upper }: Problem, j: number, minSteps: number): boolean {
+  return domains[j].step > 0 && upper[j] - lower[j] >= minSteps * spacing(domains[j]);
 }
 
 /** The problem with the variables λ added. Undefined if no basis is much better than x itself. */
 export function* withReducedBasis(problem: Problem): Task<Problem | undefined> {
-  const { domains, lower, upper, cost, rows, nonlinear } = problem;
+  const { domains, lower, upper, cost, rows } = problem;
   const settings = problem.settings.presolve;
   const equations = new Map<LinearRow, IntegerEquation>();
   for (const row of rows) {
@@ -57,12 +61,9 @@ export function* withReducedBasis(problem: Problem): Task<Problem | undefined> {
     medianCoefficient(equation) >= settings.largeEquationCoefficient
   );
   const isForEquations = hard.length > 0;
-  const isConstrained = rows.length > 0 || nonlinear.length > 0;
-  const wide = wideVariables(problem, isConstrained ? settings.wideRange : settings.wideFreeRange);
-  if (!isForEquations && !wide.length) return undefined;
   // An objective that is convexified, or convex only within the rows, must stay in terms of x.
   const forms = cost.shifts.length || isConvexOnlyInRows(problem) ? [] : costForms(problem);
-  const chosen = new Set(isForEquations ? hard.flatMap(({ ids }) => ids) : coupledBy(forms, wide));
+  const chosen = new Set(isForEquations ? hard.flatMap(({ ids }) => ids) : wideIn(forms, problem));
   if (isForEquations && arePartitioned(chosen, [...equations.values()], problem)) return undefined;
   const variables = [...chosen].filter((j) => lower[j] < upper[j]).sort((a, b) => a - b);
   if (variables.length < 2 || variables.length > settings.maxLatticeVariables) return undefined;
@@ -71,7 +72,8 @@ export function* withReducedBasis(problem: Problem): Task<Problem | undefined> {
     if (ids.some((j) => lower[j] < upper[j] && !chosen.has(j))) equations.delete(row);
   }
 
-  const embedding = yield* embed(problem, variables, forms);
+  const embedding = yield* embed(problem, variables, forms, isForEquations);
+  if (!embedding) return undefined;
   const { vectors } = embedding;
   const weight = EQUATION_WEIGHT * powerOfTwoNear(Math.max(...vectors.map(lengthOf)));
   const system = [...equations.values()];
@@ -87,7 +89,9 @@ export function* withReducedBasis(problem: Problem): Task<Problem | undefined> {
     (sum, vector, k) => sum + Math.log(lengthOf(vector) / lengthOf(reduced[k])),
     0,
   );
-  if (!isForEquations && !(logGain > Math.log(settings.minBasisGain))) return undefined;
+  const minLogGain = Math.log(settings.minBasisGain) +
+    variables.length * Math.log(settings.minBasisGainPerVariable);
+  if (!isForEquations && !(logGain > minLogGain)) return undefined;
   const solutions = solutionsOf(problem, variables, system, columns, change, embedding);
   return solutions && substituted(problem, variables, solutions, equations, forms.length > 0);
 }
@@ -102,10 +106,16 @@ function medianCoefficient({ coefficients }: IntegerEquation): number {
   return sizes[(sizes.length - 1) >> 1];
 }
 
-/** Those of the variables that share one of the forms with any other variable. */
-function coupledBy(forms: readonly Affine[], variables: readonly number[]): number[] {
-  const coupled = new Set(forms.flatMap(({ ids }) => ids.length > 1 ? ids : []));
-  return variables.filter((j) => coupled.has(j));
+/** The wide variables that share one of the objective's forms with another variable. */
+function wideIn(forms: readonly Affine[], problem: Problem): number[] {
+  const { nodes, cost, rows, nonlinear } = problem;
+  const { wideForBasis, wideForLeastSquares } = problem.settings.presolve;
+  const isLeastSquares = !rows.length && !nonlinear.length &&
+    isLinear(splitQuadratic(nodes, cost.sum).rest);
+  const minSteps = isLeastSquares ? wideForLeastSquares : wideForBasis;
+  return forms.flatMap(({ ids }) =>
+    ids.length > 1 ? ids.filter((j) => isWide(problem, j, minSteps)) : []
+  );
 }
 
 /**

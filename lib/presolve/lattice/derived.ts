@@ -17,11 +17,11 @@ import type { Task } from "../../base/task.ts";
 import { type Affine, isLinear, largestCoefficient, ratio } from "../../expr/graph/affine.ts";
 import { Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { INTEGERS } from "../../problem/domain.ts";
+import { countIn, INTEGERS } from "../../problem/domain.ts";
 import type { Formulation, Problem } from "../../problem/problem.ts";
 import type { PostsolveMaps, PresolveRule } from "../rule.ts";
 import { latticeOf } from "../rows/rows.ts";
-import { wideVariables, withReducedBasis } from "./basis.ts";
+import { mayNeedBasis, withReducedBasis } from "./basis.ts";
 
 /**
  * Adds the integer variables that are better to branch on than the model's own, if there are any.
@@ -31,7 +31,7 @@ export const DERIVED_RULE: PresolveRule = {
   keeps: "choices",
   *apply(problem) {
     if (problem.indicators) return undefined;
-    const formulation = (yield* withReducedBasis(problem)) ??
+    const formulation = (mayNeedBasis(problem) && (yield* withReducedBasis(problem))) ||
       (yield* withFormVariables(problem));
     const note = formulation?.derivation === "basis" ? "a reduced basis" : "integer-valued forms";
     return formulation && { formulation, note };
@@ -51,11 +51,14 @@ export function derivedMaps(_: unknown, { domains }: Formulation): PostsolveMaps
  */
 function* withFormVariables(problem: Problem): Task<Problem | undefined> {
   const { nodes, domains, lower, upper, cost, nonlinear } = problem;
-  const { wideRange, comparableRatio } = problem.settings.presolve;
-  const wide = wideVariables(problem, wideRange);
-  if (!wide.length) return undefined;
+  const { wideForForms, maxLatticeVariables, comparableRatio } = problem.settings.presolve;
+  const wide = Array.from(domains.keys()).filter((j) =>
+    domains[j].step && !(countIn(domains[j], lower[j], upper[j]) <= wideForForms)
+  );
+  if (wide.length < 2 || wide.length > maxLatticeVariables) return undefined;
   const args = Array.from(reachable(nodes, [cost.sum, ...nonlinear.map((fn) => fn.sum)]))
     .flatMap((id) => nodes[id - FIRST_NODE]?.args ?? []).filter(isLinear);
+  if (isTriangular(args, wide, domains.length)) return undefined;
   const indices = new Map(wide.map((j, k) => [j, k]));
   const forms = args.map((arg) => restrictedTo(arg, indices)).filter(({ ids }) => ids.length > 0);
   if (yield* hasFullRank(forms, indices)) return undefined;
@@ -88,6 +91,26 @@ function* withFormVariables(problem: Problem): Task<Problem | undefined> {
     upper: Float64Array.from([...upper, ...bounds.map(([, high]) => high)]),
     rows: [...problem.rows, ...rows],
   };
+}
+
+/**
+ * A quick sufficient test for full rank: whether the forms, shortest first, determine the wide
+ * variables one at a time, as the rows of a Cholesky factor do. `size` is the number of all
+ * variables.
+ */
+function isTriangular(forms: readonly Affine[], wide: readonly number[], size: number): boolean {
+  const isUndetermined = new Uint8Array(size);
+  for (const j of wide) isUndetermined[j] = 1;
+  for (const { ids } of forms.toSorted((a, b) => a.ids.length - b.ids.length)) {
+    let count = 0;
+    let last = 0;
+    for (let k = 0; k < ids.length; k++) {
+      count += isUndetermined[ids[k]];
+      if (isUndetermined[ids[k]]) last = ids[k];
+    }
+    if (count === 1) isUndetermined[last] = 0;
+  }
+  return !isUndetermined.includes(1);
 }
 
 /**

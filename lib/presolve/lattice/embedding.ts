@@ -43,7 +43,7 @@ export interface Embedding {
   readonly vectors: Float64Array[];
   /**
    * The image of the point where each variable has its value nearest to 0. The origin of the space
-   * stands for the ideal point, with every form 0 and every variable as near to 0 as it can be.
+   * stands for the ideal point, with every form 0 and every variable in the middle of its range.
    */
   readonly start: Float64Array;
 }
@@ -51,13 +51,15 @@ export interface Embedding {
 /**
  * The embedding of the `variables`. The forms are scaled up until the lattice's cells have about
  * the side `cellSide`, so that the optimum is expected within unit distance of the origin.
+ * Undefined if the vectors are nearly orthogonal already, unless a basis `isRequired`.
  */
 export function* embed(
   { domains, lower, upper, settings }: Problem,
   variables: number[],
   forms: Affine[],
-): Task<Embedding> {
-  const { largeBound, cellSide, maxPasses } = settings.presolve;
+  isRequired: boolean,
+): Task<Embedding | undefined> {
+  const { largeBound, cellSide, maxPasses, minDefect } = settings.presolve;
   const n = variables.length;
   const indices = new Map(variables.map((j, k) => [j, k]));
   const used = forms.filter(({ ids }) => ids.some((j) => indices.has(j)));
@@ -80,10 +82,16 @@ export function* embed(
   const logLength = (vector: Float64Array): number => Math.log(dotProduct(vector, vector)) / 2;
   let factor = cellSide / Math.exp(Math.max(...effects.map(logLength)));
   for (let round = 0; round < maxPasses && used.length; round++) {
-    const axes = orthogonalise(vectorsAt(factor));
-    const logCellSide = axes.reduce((sum, axis) => sum + logLength(axis), 0) / n;
+    const vectors = vectorsAt(factor);
+    const meanLogLength = vectors.reduce((sum, vector) => sum + logLength(vector), 0) / n;
+    const logCellSide = orthogonalise(vectors).reduce((sum, vector) => sum + logLength(vector), 0) /
+      n;
     const shortfall = Math.log(cellSide) - logCellSide;
-    if (shortfall < 1) break;
+    if (shortfall < 1) {
+      // The two means differ by the log of the orthogonality defect, for each vector.
+      if (!isRequired && meanLogLength - logCellSide < Math.log(minDefect)) return undefined;
+      break;
+    }
     factor *= Math.exp(shortfall * n / Math.min(n, used.length));
     yield;
   }
@@ -92,8 +100,12 @@ export function* embed(
   const formValues = used.map(({ ids, coefficients, constant }) =>
     factor * ids.reduce((sum, j, k) => sum + coefficients[k] * base(j), constant)
   );
-  const offsets = variables.map((j, k) =>
-    relativeSteps[k] * (base(j) - clamp(0, lower[j], upper[j])) / spacing(domains[j])
-  );
+  const offsets = variables.map((j, k) => {
+    const reach = largeBound / 2 * spacing(domains[j]);
+    const middle = upper[j] - lower[j] <= 2 * reach
+      ? (lower[j] + upper[j]) / 2
+      : clamp(0, lower[j], upper[j]);
+    return relativeSteps[k] * (base(j) - middle) / spacing(domains[j]);
+  });
   return { vectors: vectorsAt(factor), start: Float64Array.from([...formValues, ...offsets]) };
 }

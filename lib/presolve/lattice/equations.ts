@@ -10,6 +10,8 @@ import { latticeOf } from "../rows/rows.ts";
 
 /** The test for infeasibility is skipped if the dense matrix would have more entries than this. */
 const MAX_ENTRIES = 2500;
+/** Elimination can make the entries grow exponentially. It gives up when one exceeds this. */
+const MAX_MAGNITUDE = 2n ** 200n;
 
 /**
  * Σ coefficient·k = target, where k counts a variable's steps from its value nearest to 0. The
@@ -89,8 +91,7 @@ export function eliminate(
       return column;
     });
     if (pivot[i] === 0n ? targets[i] !== 0n : targets[i] % pivot[i] !== 0n) return "infeasible";
-    // The entries can grow exponentially, so elimination gives up beyond the range of doubles.
-    if (!pivot.map(Number).every(Number.isFinite)) return "too large";
+    if (pivot.some((entry) => entry > MAX_MAGNITUDE || entry < -MAX_MAGNITUDE)) return "too large";
     if (pivot[i] !== 0n) targets = subtractMultiple(targets, targets[i] / pivot[i], pivot);
   }
   return targets;

@@ -3,7 +3,7 @@
  * term against common mistakes, and only words an error message.
  */
 import { shorten } from "../../base/error.ts";
-import { type Affine, sameAffine, term } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear, term } from "../../expr/graph/affine.ts";
 import { type GraphNode, type Ranges, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { hasSecant } from "../../problem/problem.ts";
@@ -49,26 +49,31 @@ export function adviceOn(
       "(or, for a concave function, smaller). If one direction is enough, write <= or >=.";
   }
 
-  const isSubtracted = sum.coefficients[sum.ids.indexOf(culprit)] < 0;
+  // The term's sign, once each factor that is never positive has been negated.
+  const flips = isProduct ? args.filter((arg) => ranges.ofSum(arg)[1] <= 0).length : 0;
+  const isSubtracted = (-1) ** flips * sum.coefficients[sum.ids.indexOf(culprit)] < 0;
+  const isMonomial = (isProduct || op === "pow") && args.every(isLinear);
   const isAlone = sum.ids.length === 1;
   const isLoneRatio = isProduct && isAlone && params.some((p) => p < 0);
+  const signChanging = args.filter((arg) => ranges.ofSum(arg)[0] < 0 && ranges.ofSum(arg)[1] > 0);
   if (role === "objective") {
     if (isLoneRatio) {
       return " To optimise a ratio a / b, limit it by a <= r * b for a number r, and sweep r.";
     }
-    const isPositive = args.every((arg) => ranges.ofSum(arg)[0] >= 0);
-    return isProduct && isAlone && isSubtracted && isPositive
+    return isProduct && isMonomial && isAlone && isSubtracted && !signChanging.length
       ? " A product of positive factors is largest where the sum of their logs is, and that is " +
         "concave: maximise log(a) + log(b), or sqrt(a * b)."
       : "";
   }
 
   // x² ≤ y·z and y·z ≥ 1 are convex only where y and z keep their signs.
-  const signChanging = args.filter((arg) => ranges.ofSum(arg)[0] < 0 && ranges.ofSum(arg)[1] > 0);
-  const isCone = isSubtracted && (isProduct || (op === "pow" && !isAlone));
+  const hasOtherNodes = sum.ids.some((id) => id >= FIRST_NODE && id !== culprit);
+  const isCone = isMonomial && isSubtracted && (hasOtherNodes || (isAlone && isProduct));
   if (signChanging.length && (isCone || isLoneRatio)) {
-    const names = signChanging.map((arg) =>
-      nameOf(labels, sameAffine(arg, term(arg.ids[0])) ? arg.ids[0] : -1, "a factor")
+    const names = signChanging.map(({ ids, coefficients, constant }) =>
+      ids.length === 1 && ids[0] < FIRST_NODE && coefficients[0] > 0 && constant === 0
+        ? nameOf(labels, ids[0], "a factor")
+        : "a factor"
     );
     return ` The set may be convex if ${[...new Set(names)].join(" and ")} cannot be negative: ` +
       "say so with min: 0, or with a constraint >= 0.";

@@ -19,10 +19,12 @@ import {
   largestCoefficient,
   scale,
   shift,
+  subtract,
   SumBuilder,
+  sumOf,
   term,
 } from "../../expr/graph/affine.ts";
-import { type Graph, hasRestrictedDomain, reachable } from "../../expr/graph/graph.ts";
+import { type Graph, hasRestrictedDomain, reachable, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { uniformLifter } from "../../expr/graph/diagonal_perturbation.ts";
 import {
@@ -30,7 +32,8 @@ import {
   hasTwoValuedFactor,
   isQuadraticNode,
 } from "../../expr/graph/quadratic.ts";
-import type { ConvexFunction, Formulation } from "../../problem/problem.ts";
+import { total } from "../../expr/values/algebra.ts";
+import type { ConvexFunction } from "../../problem/problem.ts";
 import { type ConvexForm, ConvexityProver, functionOf } from "../../proof/convexity/prover.ts";
 import type { Wording } from "../rule.ts";
 import type { FeasibleRanges } from "./polyhedron.ts";
@@ -45,6 +48,11 @@ interface Side {
 const FIXED_CURVATURE = /^(softplus|logsumexp|huber|negativeLogDet|traceOfInverse)$/;
 /** Functions for which a proof seldom needs more than the sign of each argument. */
 const NEEDS_ONLY_SIGN = /^(pow|product|abs|norm|log|xlogx|exp)$/;
+/**
+ * With more `convexSum` nodes than this for each variable, cuts of their total make a faster LP
+ * than cuts of each.
+ */
+const MAX_SUMS_PER_VARIABLE = 8;
 /** At most this many functions get a warning that their convexity is assumed. */
 const MAX_WARNINGS = 10;
 /** Stands for a function that the relaxations can ignore. */
@@ -71,7 +79,7 @@ export class ConvexityJudge {
   constructor(
     private readonly graph: Graph,
     private readonly feasible: FeasibleRanges,
-    private readonly formulation: Formulation,
+    private readonly labels: readonly string[],
     private readonly wording: Wording,
     private readonly assumeConvex: boolean,
     /** How many values a variable can take; Infinity for a continuous one. */
@@ -97,10 +105,10 @@ export class ConvexityJudge {
       if (!isProven(form)) form = yield* this.tryHarder(sum, form, constraint, side);
       if (!form) return ALWAYS_SATISFIED;
       if (!isProven(form) && !this.assumeConvex) throw yield* this.refusal(sum, form, side);
-      const proven = isProven(form) ? form.proven : this.assume(form, constraint);
-      if (!this.anchor && this.needsAnchor(proven)) {
-        this.anchor = (yield* this.feasible.sampler())?.();
-      }
+      const proven = isProven(form)
+        ? this.withSumsMerged(form.proven)
+        : this.assume(form, constraint);
+      if (!this.anchor && this.needsAnchor(proven)) this.anchor = yield* this.feasible.anchor();
       for (const { variable } of form.lifted?.shifts ?? []) this.liftedVariables.add(variable);
       return functionOf({ ...form, proven });
     } catch (error) {
@@ -140,22 +148,10 @@ export class ConvexityJudge {
   }
 
   private refusal(sum: Affine, form: ConvexForm, side?: Side): Task<ModelError> {
-    const { graph, prover, feasible, wording, countOf } = this;
-    const { labels } = this.formulation;
-    const settings = this.formulation.settings.reformulation;
+    const { graph, prover, feasible, labels, wording, countOf } = this;
     const kindOfSide = side?.isEquation ? "equation" : "inequality";
     const role = side ? kindOfSide : "objective";
-    return refusalOf(form, {
-      sum,
-      role,
-      graph,
-      prover,
-      feasible,
-      labels,
-      wording,
-      settings,
-      countOf,
-    });
+    return refusalOf(form, { sum, role, graph, prover, feasible, labels, wording, countOf });
   }
 
   /**
@@ -239,6 +235,23 @@ export class ConvexityJudge {
       }
     }
     return isTighter;
+  }
+
+  /** Merges the `convexSum` nodes into one, for a loss that has many terms in few variables. */
+  private withSumsMerged(sum: Affine): Affine {
+    const { graph } = this;
+    const convexSums = sum.ids.flatMap((id, k) =>
+      graph.node(id)?.op === "convexSum" ? { id, coefficient: sum.coefficients[k] } : []
+    );
+    if (convexSums.length <= MAX_SUMS_PER_VARIABLE) return sum;
+    const apart = sumOf(convexSums);
+    if (convexSums.length <= MAX_SUMS_PER_VARIABLE * variablesOf(graph.nodes, apart).length) {
+      return sum;
+    }
+    const joined = total(
+      convexSums.map(({ id, coefficient }) => scale(graph.node(id).args[0], coefficient)),
+    );
+    return total([subtract(sum, apart), graph.apply("convexSum", [joined])]);
   }
 
   /**

@@ -25,8 +25,18 @@ import { unfixedVariables } from "../../problem/problem.ts";
 import type { LpMinimum, PolyhedronOf } from "../rule.ts";
 import { activityOf, linearRow, unitsOf } from "../rows/rows.ts";
 
+/**
+ * The distances within which a function is sampled, in turn, since its scale is not known. The
+ * first is the default.
+ */
+export const REACHES: readonly number[] = [10, 1, 100, 1e4, 1e6];
 /** How many vertices make a random sample of the polyhedron. */
-const SAMPLE_VERTICES = 24;
+const SAMPLE_VERTICES = 12;
+
+/** A finite box around a feasible point. */
+interface CentredBox extends Box {
+  readonly centre: Float64Array;
+}
 
 /**
  * The box of the variables' bounds, which on request also finds the ranges of linear forms over the
@@ -43,6 +53,7 @@ export class FeasibleRanges implements Box {
   private solver?: ReturnType<PolyhedronOf>;
   /** The variables that share a row with another variable. */
   private linked?: Set<number>;
+  private readonly random = seededRandom(3);
 
   constructor(
     box: { lower: Float64Array; upper: Float64Array },
@@ -82,41 +93,94 @@ export class FeasibleRanges implements Box {
   }
 
   /**
-   * A source of random points in the relative interior, as far as sampling can find it. Each is a
-   * mean of vertices with random weights, so that it does not fall on a kink or a line of symmetry.
-   * Nothing if no feasible point is found.
+   * Affinely independent feasible points, as many as the polyhedron has room for in the given
+   * variables, within `reach` of the first. Empty if no feasible point was found.
    */
-  *sampler(): Task<(() => Float64Array) | undefined> {
-    const { point: centre } = yield* this.minimise(constant(0), this);
-    if (!centre) return undefined;
-    const box = this.boxAround(centre);
-    const random = seededRandom(3);
-    const ids = unfixedVariables(this);
-    const points = [centre];
-    // Random vertices may all lie on one face, so every second one is sought in the direction that
-    // leaves the faces so far.
-    while (points.length <= SAMPLE_VERTICES) {
-      const coefficients = ids.map((j) => (random() - 0.5) / (box.upper[j] - box.lower[j]));
-      const form = points.length % 2 ? { constant: 0, ids, coefficients } : this.normalAt(points);
-      points.push((yield* this.minimise(form, box)).point ?? centre);
+  *simplex(variables: readonly number[], reach: number): Task<Float64Array[]> {
+    const box = yield* this.boxAround(reach);
+    if (!box) return [];
+    const vertices = [box.centre];
+    const widths = variables.map((j) => box.upper[j] - box.lower[j] || 1);
+    // An orthonormal basis, in units of the widths, of the edges so far and of the directions in
+    // which the polyhedron is flat. Each round optimises both ways along a direction outside it.
+    const spanned: number[][] = [];
+    while (spanned.length < variables.length) {
+      const direction = normalised(
+        orthogonalPart(variables.map(() => this.random() - 0.5), spanned),
+      );
+      let best = box.centre;
+      let edge = direction.map(() => 0);
+      for (const sign of [1, -1]) {
+        const coefficients = direction.map((entry, k) => sign * entry / widths[k]);
+        const point = yield* this.vertexOf({ constant: 0, ids: variables, coefficients }, box);
+        const step = orthogonalPart(
+          variables.map((j, k) => (point[j] - box.centre[j]) / widths[k]),
+          spanned,
+        );
+        if (Math.abs(dotProduct(step, direction)) <= Math.abs(dotProduct(edge, direction))) {
+          continue;
+        }
+        best = point;
+        edge = step;
+      }
+      const isNew = Math.abs(dotProduct(edge, direction)) > FEASIBILITY;
+      spanned.push(isNew ? normalised(edge) : direction);
+      if (isNew) vertices.push(best);
     }
-    return () => {
-      // Weights with a heavy tail give means near the faces, as well as near the middle.
-      const weights = points.map(() => 1 / (1 - random()));
-      const total = weights.reduce((a, b) => a + b);
-      return centre.map((_, j) => {
-        const mean = dotProduct(weights, points.map((point) => point[j])) / total;
-        return clamp(mean, this.lower[j], this.upper[j]);
-      });
-    };
+    return vertices;
   }
 
-  /** The sum of the outward normals of the inequalities and bounds that are tight at all points. */
-  private normalAt(points: Float64Array[]): Affine {
+  /**
+   * A feasible point, and vertices in pairs of opposite random directions, within `reach` of it.
+   * Empty if no feasible point was found.
+   */
+  *vertices(variables: readonly number[], reach: number): Task<Float64Array[]> {
+    const box = yield* this.boxAround(reach);
+    if (!box) return [];
+    const points = [box.centre];
+    while (points.length <= SAMPLE_VERTICES) {
+      const coefficients = variables.map((j) =>
+        (this.random() - 0.5) / (box.upper[j] - box.lower[j] || 1)
+      );
+      const form: Affine = { constant: 0, ids: variables, coefficients };
+      points.push(yield* this.vertexOf(form, box), yield* this.vertexOf(scale(form, -1), box));
+    }
+    return points;
+  }
+
+  /**
+   * A point in the relative interior, as far as sampling can find one: a mean of vertices. Its
+   * weights are random, so that it does not fall on a kink or a line of symmetry.
+   */
+  *anchor(): Task<Float64Array | undefined> {
+    const points = yield* this.vertices(Array.from(this.lower.keys()), REACHES[0]);
+    const box = yield* this.boxAround(REACHES[0]);
+    // Random vertices may all lie on one face, so more are sought in the direction that leaves it.
+    let previousCount = Infinity;
+    for (let round = 0; box && round < SAMPLE_VERTICES; round++) {
+      const { normal, count } = this.facesThrough(points);
+      if (count === 0 || count >= previousCount) break;
+      previousCount = count;
+      points.push(yield* this.vertexOf(normal, box));
+    }
+    const weights = points.map(() => 1 + this.random());
+    const total = weights.reduce((a, b) => a + b, 0);
+    return points[0]?.map((_, j) => {
+      const mean = dotProduct(weights, points.map((point) => point[j])) / total;
+      return clamp(mean, this.lower[j], this.upper[j]);
+    });
+  }
+
+  /**
+   * The inequalities and bounds that are tight at all the points: the sum of their outward normals,
+   * and their number.
+   */
+  private facesThrough(points: Float64Array[]): { normal: Affine; count: number } {
     const bounds = unfixedVariables(this).map((j) =>
       linearRow(term(j), this.lower[j], this.upper[j])
     );
     const normal = new SumBuilder();
+    let count = 0;
     for (const row of [...this.rows, ...bounds]) {
       for (const sign of row.lower < row.upper ? [1, -1] : []) {
         const limit = sign > 0 ? row.upper : row.lower;
@@ -124,10 +188,12 @@ export class FeasibleRanges implements Box {
           const { min: value, size } = activityOf(row, { lower: point, upper: point });
           return sign * (limit - value) <= FEASIBILITY * size;
         });
-        if (isTight) normal.add({ ...row, constant: 0 }, sign / largestCoefficient(row));
+        if (!isTight) continue;
+        normal.add({ ...row, constant: 0 }, sign / largestCoefficient(row));
+        count++;
       }
     }
-    return normal.build();
+    return { normal: normal.build(), count };
   }
 
   /** A lower bound on a linear form over the rows and the box. */
@@ -148,16 +214,26 @@ export class FeasibleRanges implements Box {
     return isZero ? 0 : minimum;
   }
 
-  /** The part of the box within one unit of a point, which is finite. */
-  private boxAround(centre: Float64Array): Box {
+  /** The part of the box within `reach` units of a feasible point, if one is found. */
+  private *boxAround(reach: number): Task<CentredBox | undefined> {
+    const { point: centre } = yield* this.minimise(constant(0), this);
+    if (!centre) return undefined;
     // A variable with a large value or with small coefficients has a large unit, and may move
     // further.
     const units = unitsOf(this.rows);
-    const span = (j: number): number => Math.max(1, Math.abs(centre[j]), units.get(j) ?? 1);
+    const span = (j: number): number => reach * Math.max(1, Math.abs(centre[j]), units.get(j) ?? 1);
     return {
+      centre,
       lower: centre.map((value, j) => Math.max(this.lower[j], value - span(j))),
       upper: centre.map((value, j) => Math.min(this.upper[j], value + span(j))),
     };
+  }
+
+  /**
+   * The point that minimises a form within the rows and a box, or the box's centre if the LP fails.
+   */
+  private *vertexOf(form: Affine, box: CentredBox): Task<Float64Array> {
+    return (yield* this.minimise(form, box)).point ?? box.centre;
   }
 
   /** Minimises a form, which has no constant, within the rows and a box. */
@@ -167,4 +243,18 @@ export class FeasibleRanges implements Box {
     this.isEmpty ||= box === this && extreme.bound === Infinity;
     return extreme;
   }
+}
+
+function normalised(vector: number[]): number[] {
+  const length = Math.sqrt(dotProduct(vector, vector));
+  return vector.map((entry) => entry / length);
+}
+
+/** Removes from a vector, in place, its projection on the span of an orthonormal basis. */
+function orthogonalPart(vector: number[], basis: number[][]): number[] {
+  for (const axis of basis) {
+    const along = dotProduct(vector, axis);
+    for (let k = 0; k < vector.length; k++) vector[k] -= along * axis[k];
+  }
+  return vector;
 }

@@ -49,7 +49,7 @@ export function* prepare(
   { polyhedronOf, dualBoundOf }: Relaxations,
   defersProducts: boolean,
 ): Task<Prepared> {
-  const { domains, conditions } = formulation;
+  const { domains, conditions, labels } = formulation;
   const { looseRows, bounds, isInfeasible } = yield* propagateLinearPart(formulation);
   const { lower, upper } = bounds;
   const rows: LinearRow[] = [];
@@ -96,7 +96,7 @@ export function* prepare(
   const judge: ConvexityJudge = new ConvexityJudge(
     graph,
     feasible,
-    formulation,
+    labels,
     wording,
     assumeConvex,
     valueCountOf,

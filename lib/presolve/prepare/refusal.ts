@@ -1,30 +1,26 @@
 /**
- * Words the error for a function that has no proof of convexity. If a counterexample is found, the
- * error gives its two points, the term to blame, and advice. Otherwise it says only that there is
- * no proof, and offers `assumeConvex`.
+ * Words the error for a function that has no proof of convexity. If a counterexample is found
+ * within the linear rows, the error gives its two points, the term to blame, and advice. Otherwise
+ * it says only that there is no proof, and offers `assumeConvex`.
  */
 import { ModelError, show } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
+import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, sumOf, term } from "../../expr/graph/affine.ts";
 import { type Graph, type GraphNode, variablesOf } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { uniformLifter } from "../../expr/graph/diagonal_perturbation.ts";
-import { connectedComponents, splitQuadratic } from "../../expr/graph/quadratic.ts";
+import { connectedComponents } from "../../expr/graph/quadratic.ts";
+import { clamp } from "../../problem/domain.ts";
 import { hasSecant } from "../../problem/problem.ts";
 import { type ConvexForm, ConvexityProver } from "../../proof/convexity/prover.ts";
-import type { Settings } from "../../settings/settings.ts";
 import type { Wording } from "../rule.ts";
 import { adviceOn, nameOf, type Role } from "./advice.ts";
 import { findCulprit } from "./blame.ts";
-import {
-  type Chord,
-  concaveSegment,
-  findCounterexample,
-  randomSegments,
-  risesAbove,
-} from "./counterexample.ts";
-import type { FeasibleRanges } from "./polyhedron.ts";
+import type { Chord } from "./chord.ts";
+import { findCounterexample, findCounterexampleInHull, SEARCH_BUDGET } from "./counterexample.ts";
+import { type FeasibleRanges, REACHES } from "./polyhedron.ts";
 
 /** A message lists at most this many coordinates of a point. */
 const SHOWN_COORDINATES = 6;
@@ -39,7 +35,6 @@ interface RefusalContext {
   readonly feasible: FeasibleRanges;
   readonly labels: readonly string[];
   readonly wording: Wording;
-  readonly settings: Settings["reformulation"];
   /** How many values a variable can take; Infinity for a continuous one. */
   countOf(variable: number): number;
 }
@@ -63,10 +58,13 @@ export function independentParts(
 
 /** The error for a function whose `form` has unproven terms. */
 export function* refusalOf(form: ConvexForm, context: RefusalContext): Task<ModelError> {
-  const { wording, role } = context;
+  const { graph, wording, role } = context;
+  const parts = independentParts(graph.nodes, form).filter(({ isProven }) => !isProven);
   const hint = yield* hintOnBounds(form.unproven, context);
-  const disproof = yield* disproofOf(form, context);
-  if (disproof) return new ModelError(disproof + hint);
+  for (const part of parts) {
+    const message = yield* disproofOf(part.sum, 1 / parts.length, context);
+    if (message) return new ModelError(message + hint);
+  }
   const name = show(wording.node(form.unproven.ids[0]) ?? "a term");
   const curvature = wording.maximize ? "concave" : "convex";
   const claim = role === "objective" ? `the function is ${curvature}` : "the region is convex";
@@ -97,41 +95,53 @@ function* hintOnBounds(
 }
 
 /**
- * A message that shows the function not to be convex, if a counterexample is found. The box is
- * searched first, since that needs no LP. But the rows may exclude what it finds, so they are then
- * searched themselves.
+ * A message that shows a part of the function not to be convex, if a counterexample is found. The
+ * box is searched first, with this fraction of the budget, since that needs no LP. But the rows may
+ * exclude what it finds, so they are then searched themselves.
  */
-function* disproofOf(form: ConvexForm, context: RefusalContext): Task<string | undefined> {
-  const { graph, feasible, prover, settings } = context;
-  // The prover stops at the first part that has no proof, so a later one may well be convex.
-  const part = independentParts(graph.nodes, form).map(({ sum }) => sum)
-    .find(({ ids }) => ids.includes(form.unproven.ids[0]))!;
-  const tape = new Tape(graph.nodes, [part]);
-  const count = settings.counterexampleSize / (tape.size + feasible.lower.length);
-  const aimed = yield* concaveSegment(splitQuadratic(graph.nodes, part).terms, prover);
-  const inBox = aimed && risesAbove(tape, aimed)
-    ? aimed
-    : yield* findCounterexample(tape, randomSegments(feasible), count);
+function* disproofOf(
+  part: Affine,
+  fraction: number,
+  context: RefusalContext,
+): Task<string | undefined> {
+  const { feasible, prover } = context;
+  const { nodes } = context.graph;
+  const variables = Array.from(variablesOf(nodes, part));
+  const inBox = yield* findCounterexample(nodes, part, prover, fraction);
   if (!inBox) return undefined;
-  const describe = (chord: Chord): Task<string> => describeChord(chord, tape, part, context);
-  if (!feasible.constrains(tape.variables)) return yield* describe(inBox);
-  const sample = yield* feasible.sampler();
-  const inRows = sample && (yield* findCounterexample(tape, () => [sample(), sample()], count));
-  if (inRows) return yield* describe(inRows);
-  return `${yield* describe(inBox)} The constraints could not be searched in full; ` +
-    "if they rule out every such pair, set assumeConvex.";
+  if (!feasible.constrains(variables)) return yield* describeChord(inBox, part, context);
+  // A simplex in n variables takes 2n LPs, and n³ operations to orthogonalise.
+  const spanned = variables.slice(0, Math.cbrt(SEARCH_BUDGET));
+  for (const reach of REACHES) {
+    const corners = yield* feasible.simplex(spanned, reach);
+    const points = movedInwards(corners.concat(yield* feasible.vertices(variables, reach)));
+    const inRows = corners.length > 1 &&
+      (yield* findCounterexampleInHull(nodes, part, points, corners.length));
+    if (inRows) return yield* describeChord(inRows, part, context);
+    if (corners.length && spanned.length === variables.length) continue;
+    const message = yield* describeChord(inBox, part, context);
+    return `${message} The constraints could not be searched in full; if they rule out every such pair, set assumeConvex.`;
+  }
+  return undefined;
+}
+
+/**
+ * The points, each moved a little towards their mean, since rounding may put a vertex past a pole.
+ */
+function movedInwards(points: Float64Array[]): Float64Array[] {
+  const mean = points[0]?.map((_, j) =>
+    points.reduce((sum, point) => sum + point[j], 0) / points.length
+  );
+  return points.map((point) =>
+    point.map((value, j) => value + MAX_ROW_TOLERANCE * (mean[j] - value))
+  );
 }
 
 /** The message for a counterexample: the fault, the term to blame, the two points, and advice. */
-function* describeChord(
-  chord: Chord,
-  tape: Tape,
-  part: Affine,
-  context: RefusalContext,
-): Task<string> {
-  const { sum, graph, prover, labels, wording, role } = context;
+function* describeChord(chord: Chord, part: Affine, context: RefusalContext): Task<string> {
+  const { sum, graph, prover, wording, role } = context;
   const culprit = yield* findCulprit(graph.nodes, part, chord, prover);
-  const [from, to] = describeEnds(chord, tape, labels);
+  const [from, to] = describeEnds(chord, part, context);
   let fault = "the function is not convex";
   if (role !== "objective") fault = "the region is not convex";
   else if (wording.maximize) {
@@ -144,9 +154,9 @@ function* describeChord(
 }
 
 /** Both ends of a chord, as text such as "x = 1, y = 2". */
-function describeEnds(chord: Chord, tape: Tape, labels: readonly string[]): string[] {
+function describeEnds(chord: Chord, part: Affine, { graph, labels }: RefusalContext): string[] {
   const [a, b] = chord;
-  const variables = Array.from(tape.variables).filter((j) => labels[j]);
+  const variables = Array.from(variablesOf(graph.nodes, part)).filter((j) => labels[j]);
   const differing = variables.filter((j) => a[j] !== b[j]);
   // In a long list, the coordinates that the ends share would crowd out those that differ.
   const shown = variables.length <= SHOWN_COORDINATES
@@ -154,10 +164,17 @@ function describeEnds(chord: Chord, tape: Tape, labels: readonly string[]): stri
     : differing.slice(0, SHOWN_COORDINATES);
   const hidden = differing.length - SHOWN_COORDINATES;
   const more = hidden > 0 ? `, and ${hidden} more that differ` : "";
-  // Six digits are enough, unless the rounded points would no longer be a counterexample.
-  const round = (value: number): number => Number(value.toPrecision(6));
-  const rounded: Chord = [a.map(round), b.map(round)];
-  return (risesAbove(tape, rounded) ? rounded : chord).map((end) =>
-    shown.map((j) => `${nameOf(labels, j)} = ${end[j]}`).join(", ") + more
-  );
+  // At least six digits are printed, and three beyond the first in which the ends differ.
+  const digitsFor = (j: number): number => {
+    const distance = Math.abs(a[j] - b[j]) || Infinity;
+    return clamp(Math.ceil(Math.log10(Math.abs(a[j]) / distance)) + 3, 6, 17);
+  };
+  const tape = new Tape(graph.nodes, [part]);
+  return chord.map((point) => {
+    const rounded = point.slice();
+    for (const j of shown) rounded[j] = Number(point[j].toPrecision(digitsFor(j)));
+    // Rounding can put an end that lies beside a pole onto it.
+    const end = Number.isFinite(tape.evaluate(rounded)) ? rounded : point;
+    return shown.map((j) => `${nameOf(labels, j)} = ${end[j]}`).join(", ") + more;
+  });
 }

@@ -82,11 +82,11 @@ export class Disjunction {
   /** Lowers each row's limit in one state, given bounds that hold in that state. */
   tightenIn(state: number, box: Box): void {
     const { bigMRows } = this;
-    const { maxRereads, longArgument } = this.settings;
+    const { maxRereads, shortRow } = this.settings;
     // Another row can add to the bounds only if it has several entries, and the bounds do not imply
     // it.
     const isUseful = ({ rest, stated }: BigMRow): boolean =>
-      rest.ids.length > 1 && rest.ids.length < longArgument &&
+      rest.ids.length > 1 && rest.ids.length <= shortRow &&
       activityOf(rest, box).max > stated[state];
     const others = bigMRows.length <= maxRereads ? bigMRows.filter(isUseful) : [];
     for (const row of bigMRows) {
@@ -97,7 +97,7 @@ export class Disjunction {
         proven[state],
         safeUpper(max, size * Math.ceil(rest.ids.length / 4)),
       );
-      if (rest.ids.length >= longArgument) continue;
+      if (rest.ids.length > shortRow) continue;
       for (const other of others) {
         if (other === row) continue;
         const limit = maxSubjectTo(rest, other.rest, other.stated[state], box);

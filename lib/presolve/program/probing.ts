@@ -81,6 +81,7 @@ export class Prober {
       if (this.isPauseDue()) yield;
     }
     const hasContinuous = rows.map(({ ids }) => ids.some((j) => !isDiscrete(domains[j])));
+    if (!hasContinuous.includes(true)) return true;
     for (const row of rows) {
       if (box.work < 2 * budget && this.isShortPacking(row)) this.probePacking(row, hasContinuous);
       if (this.isPauseDue()) yield;
@@ -162,7 +163,7 @@ export class Prober {
 
   /** Whether a row says that at most one, or exactly one, of a few binaries is 1. */
   private isShortPacking({ ids, coefficients, upper }: LinearRow): boolean {
-    return ids.length < this.settings.longArgument && upper > 0 &&
+    return ids.length <= this.settings.shortRow && upper > 0 &&
       ids.every((j, k) => coefficients[k] === upper && this.isUnfixedBinary(j));
   }
 
@@ -185,24 +186,26 @@ export class Prober {
   }
 
   /**
-   * Makes the literal that is being assumed the indicator of atom `a`, if it switches that off, and
-   * implies fewer bound changes than the indicator so far. A literal that implies many is likely to
-   * act through another, and then gives weaker cuts than that one.
+   * Records the literal that is being assumed as an indicator of atom `a`, if it switches that off.
+   * A literal that implies many bounds is likely to act through another, and then gives weaker cuts
+   * than that one. So those that imply the fewest are kept.
    */
   private recordIndicator(a: number, literal: number, implicationCount: number): void {
     const { args, height, ranges } = this.program.atoms[a];
-    const known = this.indicators[a]?.[0];
-    if (known && known.implicationCount <= implicationCount) return;
+    const list = this.indicators[a] ?? [];
+    if (list.some((other) => other.literal === literal)) return;
     const [arg] = args;
     const { min: low, max: high } = activityOf(arg, this.box);
     const { min: minHeight, max: maxHeight, size } = activityOf(height, this.box);
     const isBounded = Number.isFinite(low) || Number.isFinite(high);
     if (low < high && (minHeight < maxHeight || !isBounded)) return;
-    this.indicators[a] = [{
+    list.push({
       literal,
       range: [clamp(low + arg.constant, ...ranges[0]), clamp(high + arg.constant, ...ranges[0])],
       implicationCount,
       minHeight: minHeight + height.constant - SUM_ERROR * (size + Math.abs(height.constant)),
-    }];
+    });
+    list.sort((p, q) => p.implicationCount - q.implicationCount);
+    this.indicators[a] = list.slice(0, this.settings.maxAtomIndicators);
   }
 }

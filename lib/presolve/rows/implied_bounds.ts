@@ -16,8 +16,12 @@ import { activityOf, linearRow, MIN_TIGHTENING } from "./rows.ts";
 
 /** Propagation alternates this many times between the linear rows and the nonlinear terms. */
 const ROUNDS = 3;
-/** The total size, in matrix entries, of the LPs that one call may solve to find bounds. */
+/** The total size, in matrix entries, of the LPs that may be solved to find missing bounds. */
 const LP_BUDGET = 3e6;
+/** The total size, in matrix entries, up to which LPs are also solved to tighten finite bounds. */
+const TIGHTENING_BUDGET = 3e5;
+/** No more finite bounds are tightened after this many LPs in a row have gained too little. */
+const MAX_FAILURES = 6;
 
 /**
  * Tightens a box by linear `rows`, and by nonlinear `sides`, each of which must be at most 0.
@@ -87,8 +91,8 @@ function impliedRows(
 
 /**
  * An upper bound on each linear sum. It comes from the box, and unless that is below `goodEnough`,
- * from an LP over the rows, while the budget lasts. Once an LP has gained little, only missing
- * bounds are sought. `minimise` solves those LPs, with certified bounds.
+ * from an LP over the rows, while the budgets last. `minimise` solves those LPs, with certified
+ * bounds.
  */
 export function* maximaOver(
   box: Region,
@@ -102,19 +106,20 @@ export function* maximaOver(
   const lpSize = rows.reduce((count, { ids }) => count + ids.length, box.lower.length);
   const maxima = sums.map((sum) => ranges.ofSum(sum)[1]);
   let work = 0;
-  let isTightening = true;
+  let failures = 0;
   for (const [index, sum] of sums.entries()) {
     const onBox = maxima[index];
-    if (onBox < goodEnough || (onBox < Infinity && !isTightening)) continue;
+    const hasBound = onBox < Infinity;
+    if (onBox < goodEnough || (hasBound && failures >= MAX_FAILURES)) continue;
     // No LP can bound a sum with an unbounded variable that shares no row.
     const isUnbounded = (j: number, k: number): boolean =>
       !linked.has(j) && !Number.isFinite((sum.coefficients[k] > 0 ? box.upper : box.lower)[j]);
     if (sum.ids.some(isUnbounded)) continue;
     work += lpSize;
-    if (work > LP_BUDGET) break;
+    if (work > (hasBound ? TIGHTENING_BUDGET : LP_BUDGET)) continue;
     const { bound } = yield* minimise({ ...scale(sum, -1), constant: 0 }, box);
     const onRows = sum.constant - bound;
-    isTightening = onRows < (1 - MIN_TIGHTENING) * onBox;
+    failures = onRows < (1 - MIN_TIGHTENING) * onBox ? 0 : failures + 1;
     if (Number.isFinite(bound)) maxima[index] = Math.min(onBox, onRows);
   }
   return maxima;

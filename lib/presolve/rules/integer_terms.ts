@@ -47,20 +47,19 @@ export const INTEGER_TERMS_RULE: PresolveRule = {
  */
 function termsToBranchOn(problem: Problem): MaxTerm[] {
   const { cost, indicators, derivation, rows } = problem;
-  const { longArgument, comparableRatio } = problem.settings.presolve;
+  const { maxIntegerTerms, comparableRatio } = problem.settings.presolve;
   // An objective of one term needs no variable, since its dual bound is rounded as a whole.
   if (cost.sum.ids.length < 2 || !rows.length) return [];
   if (cost.shifts.length || indicators || derivation) return [];
   const nodeIds = cost.sum.ids.filter((id) => id >= FIRST_NODE);
-  if (nodeIds.length >= longArgument) return [];
+  if (nodeIds.length > maxIntegerTerms) return [];
   const maxima = nodeIds.map((id) => maxTermOfNode(problem, id));
   if (!maxima.every((maximum) => maximum !== undefined)) return [];
   // Rounding gains nothing on a lattice that is far finer than the step of one variable.
   const isCoarse = ({ pieces, levels }: MaxTerm): boolean =>
     pieces.every((piece) => levels.unit > largestCoefficient(piece) / comparableRatio);
   const terms = [...epigraphVariables(problem).values(), ...maxima].filter(isCoarse);
-  // Many terms to branch on first would only delay the branching on the model's own variables.
-  return terms.length < longArgument ? terms : [];
+  return terms.length <= maxIntegerTerms ? terms : [];
 }
 
 /** Adds for each term an integer n, for which the term is `base + unit * n` on its lattice. */

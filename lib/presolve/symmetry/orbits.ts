@@ -116,9 +116,16 @@ export class Orbits {
    */
   private *search(from: Int32Array, to: Int32Array, budget: number): Task<Int32Array | undefined> {
     const { graph } = this;
-    for (;;) {
+    for (let depth = 0;; depth++) {
       const images = matching(from, to);
       if (!images || graph.isAutomorphism(images)) return images;
+      if (depth === 0) {
+        // Most symmetries move few vertices, so it first tries fixing all that the guess has fixed.
+        const withFixedPoints = (colours: Int32Array): Task<Int32Array> =>
+          graph.refined(colours.map((colour, v) => images[v] === v ? scramble(v, -1) : colour));
+        const sparse = matching(yield* withFixedPoints(from), yield* withFixedPoints(to));
+        if (sparse && graph.isAutomorphism(sparse)) return sparse;
+      }
       const counts = new Map<number, number>();
       for (const colour of from) counts.set(colour, (counts.get(colour) ?? 0) + 1);
       graph.work += 30 * graph.size;

@@ -56,10 +56,10 @@ interface Piece {
  * the coordinates, since a loss has the same shape for every row of its data.
  */
 export class HessianProver {
-  /** The shapes that have been tried. */
-  private readonly shapes = new Set<string>();
-  /** By pair of a shape and a box: whether the proof succeeded. */
-  private readonly results = new Map<string, boolean>();
+  /** By shape: a box on which it is convex, and whether a box with infinite ends has been tried. */
+  private readonly proven = new Map<string, { box: Cell; isWidened: boolean }>();
+  /** The pairs of a shape and a box for which the proof has failed. */
+  private readonly failed = new Set<string>();
 
   constructor(readonly nodes: readonly GraphNode[], readonly ranges: Ranges) {}
 
@@ -69,17 +69,24 @@ export class HessianProver {
     if (!coordinates) return false;
     const { box } = coordinates;
     const shape = this.shapeOf(terms, coordinates);
-    // A shape that recurs is first tried where only the coordinates' signs are known, so that one
-    // proof may serve all its uses.
-    const boxes = this.shapes.has(shape) ? [box.map(rangeOfSign), box] : [box];
-    this.shapes.add(shape);
-    for (const cell of boxes) {
-      const key = `${shape} ${cell}`;
-      const isConvex = this.results.get(key) ?? (yield* this.isConvexOn(cell, terms, coordinates));
-      this.results.set(key, isConvex);
-      if (isConvex) return true;
+    const known = this.proven.get(shape);
+    const isCovered = (): boolean =>
+      box.every(([low, high], k) => low >= known!.box[k][0] && high <= known!.box[k][1]);
+    if (known && !isCovered() && !known.isWidened) {
+      // The ends that differ between two uses of a shape are dropped, so one proof may serve all.
+      known.isWidened = true;
+      const wide = known.box.map(([low, high], k): Interval => [
+        low === box[k][0] ? low : -Infinity,
+        high === box[k][1] ? high : Infinity,
+      ]);
+      if (yield* this.isConvexOn(wide, terms, coordinates)) known.box = wide;
     }
-    return false;
+    if (known && isCovered()) return true;
+    const isConvex = !this.failed.has(`${shape} ${box}`) &&
+      (yield* this.isConvexOn(box, terms, coordinates));
+    if (!isConvex) this.failed.add(`${shape} ${box}`);
+    else if (!known) this.proven.set(shape, { box, isWidened: false });
+    return isConvex;
   }
 
   private *isConvexOn(box: Cell, terms: Affine, coordinates: Coordinates): Task<boolean> {
@@ -198,11 +205,6 @@ function valueAt(polynomial: Polynomial, kink: Rational, signs: SignProver): Pol
       factors.map(ofFactor).reduce(product, constantOf(coefficient))
     ),
   );
-}
-
-/** The half-line, or the line, that holds a range. */
-function rangeOfSign([low, high]: Interval): Interval {
-  return [low >= 0 ? 0 : -Infinity, high <= 0 ? 0 : Infinity];
 }
 
 /** A range less the rounding error of its ends, which may have crossed a root or a pole. */

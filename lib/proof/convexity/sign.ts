@@ -10,6 +10,7 @@
  * on it and is not negative on the face where its minimum lies. The numbers below limit effort
  * only.
  */
+import { seededRandom } from "../../base/random.ts";
 import { finish, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { add, exp, integerPower, log, multiply, nonNegativePart } from "./interval.ts";
@@ -33,6 +34,13 @@ import { ONE, unlessNoProof, ZERO } from "./rational.ts";
 const MAX_WORK = 150_000;
 /** For a function of one coordinate, monotonicity is shown by derivatives up to this order. */
 const MAX_DERIVATIVE_ORDER = 3;
+/**
+ * A polynomial with more monomials than this is differentiated only once, and one with more than
+ * the square of this not at all.
+ */
+const FEW_TERMS = 12;
+/** A polynomial is first evaluated at this many points, to give up at once if it is negative. */
+const SAMPLES = 16;
 
 /** A range for each coordinate. */
 export type Cell = readonly Interval[];
@@ -43,6 +51,7 @@ export class SignProver {
   private readonly positive = new Set<Atom>();
   /** The cache of `inwardDerivatives`. */
   private readonly derivatives = new Map<Polynomial, Polynomial[][]>();
+  private knownSamples?: Cell[];
 
   /** `effort` counts the monomials enclosed, and is shared by all the boxes of one function. */
   constructor(readonly box: Cell, private readonly effort: { work: number }) {}
@@ -63,11 +72,28 @@ export class SignProver {
   /** Whether a polynomial is proven to be at least 0 throughout, or with `isStrict`, above 0. */
   *holds(polynomial: Polynomial, isStrict = false): Task<boolean> {
     if (this.isEnclosureSigned(polynomial, this.box, isStrict)) return true;
+    if (this.samples.some((point) => this.range(polynomial, point)[1] < 0)) return false;
     // Multiplying out shows what cancels, but can make a long sum that loses digits far from 0. So
     // both forms are tried.
     const cleared = unlessNoProof(() => this.cleared(polynomial));
-    if (cleared && (yield* this.subdivide(cleared, isStrict))) return true;
-    return yield* this.subdivide(polynomial, isStrict);
+    const forms = !cleared ? [polynomial] : [cleared, polynomial];
+    if (cleared && cleared.length > FEW_TERMS * polynomial.length) forms.reverse();
+    for (const form of forms) if (yield* this.subdivide(form, isStrict)) return true;
+    return false;
+  }
+
+  /** Pseudo-random points all over the box, as cells of no width. */
+  private get samples(): Cell[] {
+    const random = seededRandom(1);
+    const anywhereIn = (range: Interval): Interval => {
+      for (let step = 0; step < Math.log2(SAMPLES) + 2; step++) {
+        const [cut] = splitPointOf(range);
+        range = random() < 0.5 ? [range[0], cut] : [cut, range[1]];
+      }
+      return splitPointOf(range);
+    };
+    this.knownSamples ??= Array.from({ length: SAMPLES }, () => this.box.map(anywhereIn));
+    return this.knownSamples;
   }
 
   /**
@@ -156,7 +182,8 @@ export class SignProver {
    */
   private holdsOn(polynomial: Polynomial, cell: Cell, isStrict: boolean, depth: number): boolean {
     if (this.isEnclosureSigned(polynomial, cell, isStrict)) return true;
-    if (depth === 0) return false;
+    if (depth === 0 || polynomial.length > FEW_TERMS ** 2) return false;
+    if (polynomial.length > FEW_TERMS) depth = 1;
     let face = cell;
     let mayTouch = !isStrict;
     for (const [k, inwards] of this.inwardDerivatives(polynomial).entries()) {

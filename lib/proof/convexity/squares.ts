@@ -14,7 +14,7 @@ import { dotProduct } from "../../algebra/dense/vectors.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Affine, constant, isLinear, shift, SumBuilder } from "../../expr/graph/affine.ts";
-import type { Box, Graph } from "../../expr/graph/graph.ts";
+import { type Box, type Graph, Ranges } from "../../expr/graph/graph.ts";
 import {
   centralDirection,
   type Lifter,
@@ -161,12 +161,14 @@ export class Squares {
 
   /**
    * A linear bound on S/N = Σ a·d²/N, where a is a variable's amount and d its distance from its
-   * centre. Each term has up to two bounds:
+   * centre. Each term has up to three bounds:
    *
    * - √a·|d|, as N² ≥ a·d² wherever the root is defined;
-   * - a·d² over the minimum on the rows of `plane`, which lies below N.
+   * - a·d² over the minimum of `plane`, which lies below N, on the box with that one variable
+   *   given;
+   * - a·d² over the minimum of `plane` on the rows.
    *
-   * Both are convex in the variable, so the secant of either is a bound. The lower is taken.
+   * All three are convex in the variable, so the secant of any is a bound. The lowest is taken.
    */
   private *excessOfRoot(
     form: QuadraticForm,
@@ -178,15 +180,21 @@ export class Squares {
     const { lower, upper } = box;
     if (!amounts.some(Boolean)) return constant(0);
     const below = shift(linearOf(form, plane, centre), plane[form.variables.length]);
-    const floor = box.minOverRows ? yield* box.minOverRows(below) : 0;
+    const [onBox] = new Ranges([], box).ofSum(below);
+    const onRows = box.minOverRows ? yield* box.minOverRows(below) : onBox;
     const excess = new SumBuilder();
     form.variables.forEach((j, k) => {
       if (amounts[k] === 0) return;
-      const distances = [lower[j], upper[j]].map((end) => Math.abs(end - centre(j)));
-      const byRoot = distances.map((distance) => Math.sqrt(amounts[k]) * distance);
-      const byFloor = distances.map((distance) => amounts[k] * distance ** 2 / floor);
-      const isFloorBetter = floor > 0 && byFloor[0] + byFloor[1] < byRoot[0] + byRoot[1];
-      const [atLower, atUpper] = isFloorBetter ? byFloor : byRoot;
+      const ends = [lower[j], upper[j]];
+      const lowest = ends[plane[k] < 0 ? 1 : 0];
+      const boundAtEnds = (floorAt: (x: number) => number): number[] =>
+        ends.map((x) => x === centre(j) ? 0 : amounts[k] * (x - centre(j)) ** 2 / floorAt(x));
+      const candidates = [ends.map((x) => Math.sqrt(amounts[k]) * Math.abs(x - centre(j)))];
+      if (onBox >= 0) {
+        candidates.push(boundAtEnds((x) => onBox + Math.abs(plane[k] * (x - lowest))));
+      }
+      if (onRows > 0) candidates.push(boundAtEnds(() => onRows));
+      const [atLower, atUpper] = candidates.reduce((a, b) => b[0] + b[1] < a[0] + a[1] ? b : a);
       const slope = (atUpper - atLower) / (upper[j] - lower[j]);
       excess.addTerm(j, slope);
       excess.constant += atLower - slope * lower[j];
