@@ -19,6 +19,8 @@ export const HEURISTICS = {
   guessWorkPerSize: 1000,
   /** From this size on, presolve and relaxations take too long to wait for, and heuristics go first. */
   largeSize: 10_000,
+  /** The most work of the local search before presolve. A model that will be refused for its size waits this long to hear it. */
+  maxStartWork: 1.2e8,
 
   // Adaptation, in all heuristics.
 
@@ -39,7 +41,7 @@ export const HEURISTICS = {
   minDiscreteShare: 0.02,
   /** The first run of local search takes this much work, plus as much as its setup took. */
   firstRunWork: 3e6,
-  /** Annealing watches this many moves before it sets its scale, cools, lowers its penalties or judges a kind of move. */
+  /** Annealing watches this many moves before it sets its scale, lowers its penalties or judges a kind of move. */
   updatePeriod: 64,
   /** The largest share of worsening moves that a run aims to accept at its start. */
   maxAcceptance: 0.4,
@@ -47,8 +49,12 @@ export const HEURISTICS = {
   minAcceptance: 3e-4,
   /** Over one run, the temperature or its target acceptance falls by this factor. */
   cooling: 150,
+  /** A run cools in at least this many steps. */
+  coolingSteps: 60,
   /** In this last share of a run, the temperature falls to 0. */
   quenchShare: 0.33,
+  /** A run counts as frozen once only this share of its whole fall in cost remains. */
+  frozenShare: 0.05,
   /** The largest penalty for a unit of violation, in typical changes of the objective. */
   maxPenalty: 1e7,
   /** The penalties of violated rows grow once in this many moves. */
@@ -60,6 +66,8 @@ export const HEURISTICS = {
    * arguments whose mean can fall, and many suit those that can only be levelled, so runs take turns.
    */
   smoothingSpreads: [1.5, 0.75, 3],
+  /** A count of used resources is smoothed by a term that rewards uneven loads. That term has this weight, instead of 1, if the objective has no other cost. */
+  pureCountSmoothing: 2.5,
   /** A quadratic objective is evaluated as a dense matrix if its terms have at least this many entries for each variable. */
   minDenseEntries: 8,
   /** The most entries of a dense quadratic objective, and the most products that it may take to multiply it out. */
@@ -77,6 +85,14 @@ export const HEURISTICS = {
   maxCandidates: 400,
   /** In choosing a repair, restoring another changed sum or fitting exactly is worth this many units of violation. */
   restoringBonus: 0.3,
+  /** Repairs whose scores differ by less than this many units of violation count as equally good. */
+  scoreNoise: 0.05,
+  /** A kind of move that follows a relaxation's solution gets this many times the work that its success would earn. */
+  guidedFactor: 3,
+  /** A variable agrees with a relaxation's solution if it is this near to its value there. */
+  guideTolerance: 0.01,
+  /** A guided move draws this many variables in search of one that disagrees with the relaxation. */
+  maxGuideDraws: 20,
 
   // Rerouting of fixed-charge networks.
 

@@ -14,6 +14,7 @@ import { isLinear } from "../../expr/graph/affine.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import { type Formulation, nearestToZero } from "../../problem/problem.ts";
 import { DecisionMatrix } from "../incremental/decision_matrix.ts";
+import { dependsOn } from "../incremental/dependence.ts";
 import { localModelOf } from "../incremental/dependent_variables.ts";
 import { IncrementalEvaluator } from "../incremental/evaluator.ts";
 import { InvariantGraph } from "../incremental/invariants.ts";
@@ -41,6 +42,8 @@ export class Annealer {
   private readonly temperature: Temperature;
   private readonly penalties: Penalties;
   private readonly random = seededRandom(7);
+  /** Whether the objective depends on a time variable. */
+  private readonly objectiveNeedsTimes: boolean;
   /** The median change that a move makes to the objective, which is the scale of costs. 0 until the first run. */
   private typicalChange = 0;
   private runCount = 0;
@@ -68,6 +71,7 @@ export class Annealer {
     this.moves = new MoveSelector(evaluator, matrix, this.random);
     this.temperature = new Temperature(model.settings, this.random);
     this.penalties = new Penalties(evaluator, this.random);
+    this.objectiveNeedsTimes = dependsOn(graph.model, graph.model.schedule.times)(model.objective);
     this.best = new Float64Array(model.domains.length);
     evaluator.smoothingSpread = model.settings.heuristics.smoothingSpreads[0];
     const start = nearestToZero(model);
@@ -108,7 +112,7 @@ export class Annealer {
    */
   *run(work: number, isCold = false, relaxed?: Float64Array): Task<void> {
     const { evaluator, temperature } = this;
-    const { updatePeriod, smoothingSpreads } = this.model.settings.heuristics;
+    const { coolingSteps, smoothingSpreads } = this.model.settings.heuristics;
     this.bestObjective = Infinity;
     this.noteIfBest();
     const startObjective = this.bestObjective;
@@ -118,15 +122,17 @@ export class Annealer {
     temperature.startRun(isCold);
     const startWork = evaluator.work;
     while (evaluator.work < startWork + work) {
-      const end = Math.min(evaluator.work + WORK_PER_PAUSE, startWork + work);
-      for (let move = 0; evaluator.work < end; move++) {
-        if (move % updatePeriod === 0) temperature.setProgress((evaluator.work - startWork) / work);
-        this.tryMove();
-      }
+      temperature.setProgress((evaluator.work - startWork) / work);
+      const end = evaluator.work + Math.min(WORK_PER_PAUSE, work / coolingSteps);
+      while (evaluator.work < end) this.tryMove();
+      temperature.recordCost(evaluator.smoothedObjective);
       this.copyBest();
       yield;
     }
-    if (!isCold && this.bestObjective === startObjective) temperature.drawStartTarget();
+    if (this.bestObjective < Infinity && !isCold) {
+      const isBackAtStart = evaluator.objective <= startObjective + this.noise;
+      temperature.planNextRun(this.bestObjective < startObjective, isBackAtStart);
+    }
     evaluator.smoothingSpread = smoothingSpreads[++this.runCount % smoothingSpreads.length];
     // Loading applies the new smoothing, and clears the drift of the updated sums.
     this.load(evaluator.values.now.slice(0, this.matrix.isDecision.length));
@@ -150,6 +156,7 @@ export class Annealer {
     for (let k = 0; k < this.model.settings.heuristics.updatePeriod; k++) {
       if (moves.propose()) {
         evaluator.propagate();
+        evaluator.updateTimes();
         const change = Math.abs(evaluator.costIncrease());
         if (change) changes.push(change);
       }
@@ -168,13 +175,17 @@ export class Annealer {
     if (!moves.propose()) return this.reject();
     const threshold = temperature.drawThreshold();
     evaluator.propagate();
+    // Times are costly to compute, and cannot save a move that already fails on the objective.
+    const isHopeless = evaluator.timing !== undefined && !this.objectiveNeedsTimes &&
+      !evaluator.violatedRows.length && evaluator.costIncrease() > threshold;
+    if (!isHopeless) evaluator.updateTimes();
     const { sums } = evaluator;
     const increase = evaluator.costIncrease();
     const penaltyIncrease = penalties.increase();
     // Times on a cycle mean nothing, so no penalty can be weighed against the objective that they give.
     const { timingRow } = evaluator.graph.rows;
     const breaksTiming = sums.increase(timingRow) > 0 && sums.before[timingRow] === 0;
-    const isAccepted = !breaksTiming && increase + penaltyIncrease <= threshold;
+    const isAccepted = !isHopeless && !breaksTiming && increase + penaltyIncrease <= threshold;
     // Moves that change a penalty do not steer the temperature, or it would chase the penalties upwards.
     if (penaltyIncrease === 0 && increase > this.noise) temperature.adapt(increase, isAccepted);
     if (!isAccepted) return this.reject();

@@ -1,5 +1,5 @@
 /**
- * The random moves of local search: step a variable, swap two values,
+ * The random moves of local search: step a variable, swap two values, slide a unit along an equation,
  * and reorder a permutation. Each makes only the first changes, after which the ejection chain repairs
  * the rows. Each returns false if it found no change to make.
  */
@@ -24,19 +24,61 @@ export class BasicMoves {
     this.x = chain.evaluator.values.now;
   }
 
+  stepAnyVariable(): boolean {
+    return this.step(this.randomVariable());
+  }
+
+  /** Steps the cheapest of some variables that share a sum and are 0, such as a short arc out of one city. */
+  stepCheapVariable(): boolean {
+    const { matrix, random, evaluator } = this;
+    const { costs } = this.chain;
+    let best = this.randomVariable();
+    const s = this.randomSumOf(best);
+    if (s < 0) return this.step(best);
+    const length = matrix.lengthOf(s);
+    const { maxCandidates } = evaluator.graph.model.settings.heuristics;
+    const draws = randomBelow(Math.min(length, maxCandidates) / 2, random);
+    for (let k = 0; k < draws; k++) {
+      const j = matrix.variables[matrix.starts[s] + randomBelow(length, random)];
+      if (costs[j] < costs[best] && this.x[j] === 0) best = j;
+    }
+    evaluator.work += 2 * draws;
+    return this.step(best);
+  }
+
   /** Swaps the value of a variable with that of one in the support of a shared sum, or else of any other. */
   swapValues(): boolean {
     const { chain, x } = this;
     const j = this.randomVariable();
     const s = this.randomSumOf(j);
-    const { variables, starts, supportSizes } = this.matrix;
-    const other = s >= 0 && supportSizes[s] > 0
-      ? variables[starts[s] + randomBelow(supportSizes[s], this.random)]
-      : this.randomVariable();
+    const hasSupport = s >= 0 && this.matrix.supportSizes[s] > 0;
+    const other = hasSupport ? this.randomInSupport(s) : this.randomVariable();
     const value = x[j];
     const otherValue = x[other];
     return chain.allows(j, otherValue) && chain.allows(other, value) &&
       chain.change(j, otherValue) && chain.change(other, value);
+  }
+
+  /** Moves a unit to a variable a few places away in an equation, such as a start to a nearby hour. */
+  slideAlongEquation(): boolean {
+    const { chain, random, matrix, evaluator } = this;
+    const { starts, rowIds } = matrix.columns;
+    const member = this.randomVariable();
+    let s = -1;
+    let equationCount = 0;
+    for (let e = starts[member]; e < starts[member + 1]; e++) {
+      if (matrix.isEquation[rowIds[e]] && random() * ++equationCount < 1) s = rowIds[e];
+    }
+    if (s < 0 || !matrix.supportSizes[s]) return false;
+    const from = this.randomInSupport(s);
+    const { ids } = evaluator.graph.sums[s];
+    const distance = Math.round(Math.sqrt(ids.length) ** random());
+    const to = ids[ids.indexOf(from) + (coinFlip(random) ? distance : -distance)];
+    evaluator.work += 10 + ids.length / 8;
+    if (!matrix.isDecision[to]) return false;
+    const lowered = chain.valueAfter(from, -1);
+    return chain.change(to, chain.valueAfter(to, this.x[from] - lowered)) &&
+      chain.change(from, lowered);
   }
 
   /** Takes a segment of a permutation, and reverses it (2-opt), swaps its ends, or moves a few items from one end to the other (Or-opt). */
@@ -64,9 +106,8 @@ export class BasicMoves {
     return evaluator.values.count > 0;
   }
 
-  /** Moves a random variable up or down by a random step, most often a small one. */
-  stepAnyVariable(): boolean {
-    const j = this.randomVariable();
+  /** Moves a variable up or down by a random step, most often a small one. */
+  private step(j: number): boolean {
     const { random, chain } = this;
     const { domains, lower, upper } = this.evaluator.graph.model;
     const value = this.x[j];
@@ -98,5 +139,10 @@ export class BasicMoves {
     const { starts, rowIds } = this.matrix.columns;
     const count = starts[j + 1] - starts[j];
     return count ? rowIds[starts[j] + randomBelow(count, this.random)] : -1;
+  }
+
+  private randomInSupport(s: number): number {
+    const { variables, starts, supportSizes } = this.matrix;
+    return variables[starts[s] + randomBelow(supportSizes[s], this.random)];
   }
 }

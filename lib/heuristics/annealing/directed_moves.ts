@@ -6,6 +6,7 @@
  * Each move makes only the first changes, after which the ejection chain repairs the rows. Each returns
  * false if it found no change to make.
  */
+import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
 import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { IncrementalEvaluator } from "../incremental/evaluator.ts";
@@ -18,10 +19,21 @@ const TINY_SHIFT = MAX_ROW_TOLERANCE;
 export class DirectedMoves {
   private readonly evaluator: IncrementalEvaluator;
   private readonly random: () => number;
+  /** The movable precedences between time variables: column 2i has those out of vertex i, and column 2i + 1 those into it. */
+  private readonly movableArcs?: SparseColumns;
 
   constructor(private readonly chain: EjectionChain) {
     this.evaluator = chain.evaluator;
     this.random = chain.random;
+    const { precedences } = chain.evaluator.graph;
+    if (!precedences) return;
+    const { source, isMovable, tails, heads } = precedences;
+    this.movableArcs = compressColumns(2 * source, (visit) =>
+      tails.forEach((tail, arc) => {
+        if (!isMovable[arc] || tail === source) return;
+        visit(2 * tail, arc, 0);
+        visit(2 * heads[arc] + 1, arc, 0);
+      }));
   }
 
   /** Lowers a term of the objective, such as the load of the busiest machine. */
@@ -40,25 +52,39 @@ export class DirectedMoves {
     return this.shift(i, this.chain.shiftToSatisfy(i), style);
   }
 
-  /** Moves a job past some of its nearest successors or predecessors, by switching off its arcs to them. */
+  /**
+   * Moves a job past some of its nearest successors or predecessors, by switching off its arcs to them.
+   * Half of the time, the farthest job that it passes moves the other way, so that the two are swapped.
+   */
   overtake(style: ChainStyle): boolean {
     const { random, evaluator } = this;
-    const precedences = evaluator.graph.precedences!;
-    const { source, variables, heads, tails, isMovable } = precedences;
+    const { source, variables, heads, tails } = evaluator.graph.precedences!;
     const x = evaluator.values.now;
-    const job = randomBelow(source, random);
     const isForwards = coinFlip(random);
-    const ownEnds = isForwards ? tails : heads;
-    const candidates: number[] = [];
-    for (let arc = 0; arc < heads.length; arc++) {
-      if (ownEnds[arc] !== job || !isMovable[arc] || tails[arc] === source) continue;
-      if (precedences.lengthAt(arc, evaluator.sums.now) >= 0) candidates.push(arc);
-    }
-    const spanOf = (arc: number): number => x[variables[heads[arc]]] - x[variables[tails[arc]]];
-    candidates.sort((a, b) => spanOf(a) - spanOf(b));
+    const passedVertices = isForwards ? heads : tails;
+    const timeOf = (arc: number): number => x[variables[passedVertices[arc]]];
+    const candidates = this.activeArcsAt(randomBelow(source, random), isForwards)
+      .sort((a, b) => isForwards ? timeOf(a) - timeOf(b) : timeOf(b) - timeOf(a));
     const arcs = candidates.slice(0, 1 + candidates.length * random() ** 2);
-    evaluator.work += heads.length / 2 + 10 * candidates.length;
+    if (arcs.length > 1 && coinFlip(random)) {
+      const passed = new Set(arcs.map((arc) => passedVertices[arc]));
+      const backArcs = this.activeArcsAt(passedVertices[arcs.at(-1)!], !isForwards);
+      arcs.push(...backArcs.filter((arc) => passed.has(isForwards ? tails[arc] : heads[arc])));
+    }
+    evaluator.work += 100 + 10 * arcs.length;
     return arcs.length > 0 && arcs.every((arc) => this.switchOff(arc, style));
+  }
+
+  /** The movable arcs out of a vertex, or into it, that are active now. */
+  private activeArcsAt(vertex: number, isOutgoing: boolean): number[] {
+    const { starts, rowIds } = this.movableArcs!;
+    const { sums, graph } = this.evaluator;
+    const column = 2 * vertex + (isOutgoing ? 0 : 1);
+    const arcs: number[] = [];
+    for (let e = starts[column]; e < starts[column + 1]; e++) {
+      if (graph.precedences!.lengthAt(rowIds[e], sums.now) >= 0) arcs.push(rowIds[e]);
+    }
+    return arcs;
   }
 
   /** Makes the guard or the gap of a precedence negative. An arc of -1 fails. */

@@ -10,7 +10,6 @@ import { FEASIBILITY } from "../../base/tolerances.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Settings } from "../../settings/settings.ts";
 import type { DecisionMatrix } from "../incremental/decision_matrix.ts";
-import { linearCostsOf } from "../incremental/dependent_variables.ts";
 import type { IncrementalEvaluator } from "../incremental/evaluator.ts";
 import { randomBelow } from "../sampling.ts";
 import type { Guide } from "./guide.ts";
@@ -23,12 +22,17 @@ export type ChainStyle =
   | "ejecting"
   /** It repairs the inequalities too. */
   | "allRows"
+  /** It passes up the first chance to close, and takes a cheap variable instead. */
+  | "detour"
   /** It repairs the inequalities too, may be long, and takes the cheapest of equally good variables. */
   | "greedy";
 
+/** How the variable for one repair is picked: the first that is good, the cheapest of the best, or the cheapest that closes nothing. */
+type PickRule = "first" | "cheapest" | "detour";
+
 export class EjectionChain {
-  /** By variable: its coefficient in the objective. */
-  private readonly costs: Float64Array;
+  /** By variable: an estimate of what one unit of it costs. */
+  readonly costs: Float64Array;
   /** The guide of the move under way, if it has one. */
   guide?: Guide;
   private readonly settings: Settings["heuristics"];
@@ -49,7 +53,7 @@ export class EjectionChain {
   ) {
     const { domains, semicontinuous = [], settings } = evaluator.graph.model;
     this.settings = settings.heuristics;
-    this.costs = linearCostsOf(evaluator.graph.model);
+    this.costs = evaluator.graph.estimateCosts();
     this.minPositive = new Float64Array(domains.length);
     this.maxNegative = new Float64Array(domains.length);
     for (const { variable, low, high } of semicontinuous) {
@@ -113,12 +117,14 @@ export class EjectionChain {
     const repairsInequalities = style === "allRows" || style === "greedy";
     const maxLength = style === "greedy" ? settings.maxGreedyChainLength : settings.maxChainLength;
     let mustEject = style === "ejecting";
+    let mustDetour = style === "detour";
     let length = 1;
     for (;;) {
       // Equations that are too high go first: they leave little choice, and show where the chain can close.
+      const isLow = !highEquations.length && lowEquations.length > 0;
       let i: number;
-      if (highEquations.length) i = highEquations.pop()!;
-      else if (lowEquations.length) i = lowEquations.pop()!;
+      if (isLow) i = this.popShortLowEquation();
+      else if (highEquations.length) i = highEquations.pop()!;
       else if (repairsInequalities && inequalities.length) i = inequalities.pop()!;
       else if (mustEject && this.eject()) {
         mustEject = false;
@@ -126,7 +132,12 @@ export class EjectionChain {
       } else return true;
 
       if (evaluator.violationIncrease(i) <= 0) continue;
-      if (length++ < maxLength && this.shift(i, this.shiftToSatisfy(i), style)) continue;
+      let rule = ruleOf(style);
+      if (isLow && mustDetour) {
+        rule = "detour";
+        mustDetour = false;
+      }
+      if (length++ < maxLength && this.shiftBy(i, this.shiftToSatisfy(i), rule)) continue;
       const held = evaluator.violation(i, evaluator.sums.before[i]) === 0;
       if (held && this.matrix.isEquation[i]) return false;
     }
@@ -145,7 +156,10 @@ export class EjectionChain {
 
   /** Shifts sum s by about `amount`, with one of its variables that the move has not changed yet. False if none can. */
   shift(s: number, amount: number, style: ChainStyle): boolean {
-    const isGreedy = style === "greedy";
+    return this.shiftBy(s, amount, ruleOf(style));
+  }
+
+  private shiftBy(s: number, amount: number, rule: PickRule): boolean {
     const { matrix, best } = this;
     const { sampleSize, maxCandidates } = this.settings;
     const first = matrix.starts[s];
@@ -153,15 +167,27 @@ export class EjectionChain {
     const supportSize = matrix.supportSizes[s];
     best.variable = -1;
     best.score = -Infinity;
-    const supportLimit = isGreedy ? maxCandidates : sampleSize;
-    this.scoreCandidates(s, amount, first, supportSize, supportLimit, isGreedy);
+    const supportLimit = rule === "cheapest" ? maxCandidates : sampleSize;
+    this.scoreCandidates(s, amount, first, supportSize, supportLimit, rule);
     // The variables outside the support are at their lower bounds, and can only increase.
     if (amount > 0 || matrix.hasNegative[s]) {
       // After two changes some variable may close the chain, which is worth a long search.
-      const limit = this.evaluator.values.count > 1 ? maxCandidates : supportLimit;
-      this.scoreCandidates(s, amount, first + supportSize, length - supportSize, limit, isGreedy);
+      let limit = this.evaluator.values.count > 1 ? maxCandidates : supportLimit;
+      if (rule === "detour") limit = 1 + randomBelow(length / 2, this.random);
+      this.scoreCandidates(s, amount, first + supportSize, length - supportSize, limit, rule);
     }
     return best.variable >= 0 && this.change(best.variable, best.value);
+  }
+
+  /** Takes the shorter of the last two equations that are too low. A variable that is in both is found sooner there. */
+  private popShortLowEquation(): number {
+    const { lowEquations, matrix } = this;
+    const last = lowEquations.pop()!;
+    const at = lowEquations.length - 1;
+    if (at < 0 || matrix.lengthOf(lowEquations[at]) >= matrix.lengthOf(last)) return last;
+    const shorter = lowEquations[at];
+    lowEquations[at] = last;
+    return shorter;
   }
 
   /** Shifts a random sum of the move's first variable, other than an equation, back to its value before the move. */
@@ -176,12 +202,12 @@ export class EjectionChain {
       if (this.matrix.isEquation[s] || sums.increase(s) === 0) continue;
       if (this.random() * ++count < 1) chosen = s;
     }
-    return chosen >= 0 && this.shift(chosen, -sums.increase(chosen), "ejecting");
+    return chosen >= 0 && this.shiftBy(chosen, -sums.increase(chosen), "first");
   }
 
   /**
    * Scores variables for shifting sum s by `amount`, and keeps the best in `best`. They are up to `limit`
-   * of the `length` entries of the matrix from position `first` on. A score is in units of violation. A greedy choice takes the cheapest of the best, and any other takes the first that repairs a second row.
+   * of the `length` entries of the matrix from position `first` on. A score is in units of violation.
    */
   private scoreCandidates(
     s: number,
@@ -189,12 +215,12 @@ export class EjectionChain {
     first: number,
     length: number,
     limit: number,
-    isGreedy: boolean,
+    rule: PickRule,
   ): void {
     const { evaluator, random, costs, best } = this;
     const { now, isChanged } = evaluator.values;
     const { variables, coefficients } = this.matrix;
-    const { restoringBonus, maxCandidates } = this.settings;
+    const { restoringBonus, scoreNoise, maxCandidates } = this.settings;
     let count = Math.min(length, limit);
     const maxCount = Math.min(length, limit + maxCandidates);
     let at = randomBelow(length, random);
@@ -214,15 +240,16 @@ export class EjectionChain {
       }
       const benefit = this.benefitElsewhere(j, step, s);
       const misfit = Math.min(1, Math.abs(coefficient * step / amount - 1));
-      const score = benefit - restoringBonus * misfit;
-      const isTie = isGreedy && Math.abs(score - best.score) < FEASIBILITY;
+      let score = (rule === "detour" ? -Number(benefit > 0) : benefit) - restoringBonus * misfit;
+      if (rule === "first") score += scoreNoise * random();
+      const isTie = rule !== "first" && Math.abs(score - best.score) < scoreNoise;
       if (isTie ? costs[j] * step >= best.cost : score <= best.score) continue;
       best.variable = j;
       best.value = value;
       best.score = score;
       best.cost = costs[j] * step;
       // A score above 1 repairs a second row.
-      if (!isGreedy && score > 1) return;
+      if (rule === "first" && score > 1) return;
     }
   }
 
@@ -245,4 +272,8 @@ export class EjectionChain {
     evaluator.work += 4 * (starts[j + 1] - starts[j]) + 4;
     return benefit;
   }
+}
+
+function ruleOf(style: ChainStyle): PickRule {
+  return style === "greedy" ? "cheapest" : "first";
 }

@@ -12,7 +12,9 @@ import { coinFlip } from "../sampling.ts";
 import { BasicMoves } from "./basic_moves.ts";
 import { DirectedMoves } from "./directed_moves.ts";
 import { type ChainStyle, EjectionChain } from "./ejection_chain.ts";
+import { FacilityMoves } from "./facility_moves.ts";
 import type { Guide } from "./guide.ts";
+import { PlacementMoves } from "./placement_moves.ts";
 
 /** Makes the first changes of a move. False if it found none to make. */
 type MoveStart = (style: ChainStyle) => boolean;
@@ -53,17 +55,30 @@ export class MoveSelector {
     this.chain = new EjectionChain(evaluator, matrix, random);
     const basic = new BasicMoves(this.chain);
     const directed = new DirectedMoves(this.chain);
+    const placements = PlacementMoves.of(this.chain);
+    const facilities = FacilityMoves.of(this.chain);
     const hasBottleneck = precedences || invariants.smoothingOutputs.some((value) => value >= 0);
 
     this.generalKinds = [];
     const add = (start: MoveStart, ...styles: ChainStyle[]): void => {
       this.generalKinds.push(...kindsOf(start, styles));
     };
-    add(() => basic.stepAnyVariable(), "equations", "ejecting", "allRows", "greedy");
+    add(() => basic.stepAnyVariable(), "equations", "ejecting", "allRows", "detour", "greedy");
+    add(() => basic.stepCheapVariable(), "equations", "allRows", "detour");
     add(() => basic.swapValues(), "equations");
+    add(() => basic.slideAlongEquation(), "equations", "allRows");
     if (permutations.length) add(() => basic.reorderPermutation(), "equations");
     if (hasBottleneck) add((style) => directed.lowerObjective(style), "equations", "ejecting");
     if (precedences) add((style) => directed.overtake(style), "equations");
+    if (placements) {
+      add(() => placements.placeBeside(), "equations");
+      add(() => placements.swap(), "equations");
+    }
+    if (facilities) {
+      add(() => facilities.swap(), "equations", "allRows");
+      add(() => facilities.open(), "equations", "allRows");
+      add(() => facilities.close(), "equations", "allRows");
+    }
     this.repairKinds = kindsOf(
       (style) => directed.repairViolatedRow(style) ?? basic.stepAnyVariable(),
       ["equations", "ejecting", "allRows", "greedy"],
@@ -112,12 +127,12 @@ export class MoveSelector {
   }
 
   private updateWeights(kinds: readonly MoveKind[]): void {
-    const { exploration, memory } = this.settings;
+    const { exploration, memory, guidedFactor } = this.settings;
     const totalRate = kinds.reduce((sum, { reward, work }) => sum + reward / work, 0);
     let cumulativeWeight = 0;
     for (const kind of kinds) {
       const workShare = exploration / kinds.length + (kind.reward / kind.work / totalRate || 0);
-      cumulativeWeight += workShare * kind.trials / kind.work;
+      cumulativeWeight += (kind.isGuided ? guidedFactor : 1) * workShare * kind.trials / kind.work;
       kind.cumulativeWeight = cumulativeWeight;
       // A kind that is seldom tried keeps the little that is known of it.
       if (kind.trials < 2) continue;

@@ -4,10 +4,11 @@
  * The temperature follows a target for the share of worsening moves that are accepted, so it needs no
  * scale. Over a run the target falls geometrically. The run ends with a quench, in which the temperature
  * goes to 0, since no target brings it down to the slight changes that separate the points of a plateau.
- * A run that finds nothing better is followed by one that starts at a random target.
+ * The next run starts somewhat above the target at which the last one froze.
  */
+import { clamp } from "../../problem/domain.ts";
 import type { Settings } from "../../settings/settings.ts";
-import { acceptanceThreshold } from "../sampling.ts";
+import { acceptanceThreshold, coinFlip, jittered } from "../sampling.ts";
 
 export class Temperature {
   /** The temperature before the quench scales it, in units of the objective. */
@@ -22,6 +23,8 @@ export class Temperature {
   private quenchFactor = 1;
   /** A running estimate of the median increase of a worsening move. */
   private medianIncrease = 0;
+  /** The cost after each cooling step of this run. */
+  private history: { target: number; cost: number }[] = [];
 
   constructor(settings: Settings, private readonly random: () => number) {
     this.settings = settings.heuristics;
@@ -36,14 +39,20 @@ export class Temperature {
 
   startRun(isCold: boolean): void {
     this.startTarget = isCold ? this.settings.minAcceptance : this.nextStartTarget;
+    this.history = [];
   }
 
-  /** Cools. `progress` is the share of the run's work that is done. */
+  /** Starts a cooling step. `progress` is the share of the run's work that is done. */
   setProgress(progress: number): void {
     const { cooling, quenchShare } = this.settings;
     this.target = this.startTarget / cooling ** Math.min(1, progress / (1 - quenchShare));
     const quenched = Math.max(0, 1 - (1 - progress) / quenchShare);
     this.quenchFactor = (1 - quenched) / cooling ** quenched;
+  }
+
+  /** Ends a cooling step, with the cost of the current point. */
+  recordCost(cost: number): void {
+    this.history.push({ target: this.target, cost });
   }
 
   /** The largest increase in cost at which the next move is accepted. */
@@ -62,9 +71,19 @@ export class Temperature {
     else this.medianIncrease /= 1 + adaptationRate;
   }
 
-  /** Draws the target at which later runs start, log-uniformly from its range. */
-  drawStartTarget(): void {
-    const { minAcceptance, maxAcceptance } = this.settings;
-    this.nextStartTarget = minAcceptance * (maxAcceptance / minAcceptance) ** this.random();
+  /** Centres the next run's range of targets on the one at which this run's cost stopped falling. */
+  planNextRun(hasImproved: boolean, isBackAtStart: boolean): void {
+    const { history, random } = this;
+    const { cooling, frozenShare, minAcceptance, maxAcceptance } = this.settings;
+    const finalCost = history.at(-1)!.cost;
+    const maxCost = history.reduce((max, { cost }) => Math.max(max, cost), finalCost);
+    const frozenCost = finalCost + frozenShare * (maxCost - finalCost);
+    const frozen = history[history.findLastIndex(({ cost }) => cost > frozenCost) + 1];
+    let next = frozen.target * Math.sqrt(cooling);
+    // A run that found nothing was too cold if it came back to its start, and otherwise may have been.
+    if (!hasImproved && (isBackAtStart || coinFlip(random))) {
+      next = Math.max(next, Math.sqrt(this.startTarget));
+    }
+    this.nextStartTarget = clamp(jittered(next, random), minAcceptance, maxAcceptance);
   }
 }

@@ -2,8 +2,8 @@
  * Incremental evaluation of a local search's current point, over the values, sums and invariants that
  * `invariants.ts` defines.
  *
- * A trial move calls `set` for each variable that it changes, then `propagate`, which
- * recomputes only what depends on those variables. `commit` or `undo` ends the trial.
+ * A trial move calls `set` for each variable that it changes, then `propagate` and `updateTimes`, which
+ * recompute only what depends on those variables. `commit` or `undo` ends the trial.
  */
 import { FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { JOINT, type JointName, UNARY, type UnaryName } from "../../expr/functions/registry.ts";
@@ -12,7 +12,7 @@ import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
 import { DenseQuadratic } from "./dense_quadratic.ts";
 import type { InvariantGraph } from "./invariants.ts";
 import { LevelQueue } from "./level_queue.ts";
-import { maxOf, maxSmoothing, resourceSmoothing } from "./smoothing.ts";
+import { ArgumentSummaries } from "./summaries.ts";
 import { Timing } from "./timing.ts";
 import { Trail } from "./trail.ts";
 
@@ -34,6 +34,7 @@ export class IncrementalEvaluator {
   /** By row: its index in `violatedRows`, or -1. */
   private readonly violatedPositions: Int32Array;
   private readonly queue: LevelQueue;
+  private readonly summaries: ArgumentSummaries;
   /** By invariant: 1 if its result is undefined, and has been replaced by 0. */
   private readonly isUndefined: Trail;
   /** By variable: `DependentVariable.sign`, or 0. */
@@ -51,6 +52,7 @@ export class IncrementalEvaluator {
     this.timing = precedences && new Timing(precedences, model);
     this.violatedPositions = new Int32Array(graph.rows.count).fill(-1);
     this.queue = new LevelQueue(levels);
+    this.summaries = new ArgumentSummaries(invariants, this.sums);
     this.isUndefined = new Trail(ids.length);
     this.signs = Int8Array.from(model.lower, (_, j) => model.dependents.get(j)?.sign ?? 0);
     this.quadratic = quadraticForm && new DenseQuadratic(quadraticForm, this.values, this);
@@ -62,6 +64,11 @@ export class IncrementalEvaluator {
   /** The objective, without its constant. */
   get objective(): number {
     return this.sums.now[this.graph.objectiveSum] + (this.quadratic?.value ?? 0);
+  }
+
+  /** The objective plus its smoothing terms. */
+  get smoothedObjective(): number {
+    return this.objective + this.sums.now[this.graph.smoothingSum];
   }
 
   /** How much the trial move increases the smoothed objective. */
@@ -76,10 +83,11 @@ export class IncrementalEvaluator {
     const { graph, sums, timing } = this;
     this.values.now.fill(0);
     this.isUndefined.now.fill(0);
+    this.summaries.reset();
     graph.sums.forEach(({ constant }, s) => sums.now[s] = constant);
     for (let j = 0; j < x.length; j++) if (graph.invariantOf(j) < 0) this.set(j, x[j]);
     graph.invariants.ids.forEach((_, k) => this.queue.push(k));
-    this.recomputeQueued();
+    this.propagate();
     if (timing) {
       timing.markAllChanged();
       this.setTimes(timing);
@@ -113,9 +121,14 @@ export class IncrementalEvaluator {
     }
   }
 
-  /** Recomputes the invariants whose arguments have changed, and the times if a precedence has. */
+  /** Recomputes the invariants whose arguments have changed. */
   propagate(): void {
-    this.recomputeQueued();
+    const { queue } = this;
+    while (queue.size > 0) this.recompute(queue.pop());
+  }
+
+  /** Recomputes the time variables and what depends on them, if a precedence has changed. Call it after `propagate`. */
+  updateTimes(): void {
     if (this.timing?.isOutdated) this.setTimes(this.timing);
   }
 
@@ -141,6 +154,7 @@ export class IncrementalEvaluator {
     this.values.commit();
     this.sums.commit();
     this.isUndefined.commit();
+    this.summaries.endTrial(true);
     this.timing?.endTrial(true);
   }
 
@@ -150,6 +164,7 @@ export class IncrementalEvaluator {
     this.values.undo();
     this.sums.undo();
     this.isUndefined.undo();
+    this.summaries.endTrial(false);
     this.timing?.endTrial(false);
   }
 
@@ -161,12 +176,7 @@ export class IncrementalEvaluator {
     sums.save(timingRow);
     sums.now[timingRow] = timing.faults;
     for (let i = 0; i < variables.length; i++) this.set(variables[i], timing.times[i]);
-    this.recomputeQueued();
-  }
-
-  private recomputeQueued(): void {
-    const { queue } = this;
-    while (queue.size > 0) this.recompute(queue.pop());
+    this.propagate();
   }
 
   private updateViolatedRows(i: number): void {
@@ -187,11 +197,13 @@ export class IncrementalEvaluator {
 
   /** Recomputes invariant k and its smoothing term. */
   private recompute(k: number): void {
-    const { isUndefined, sums, graph } = this;
-    const { argumentStarts, outputs, smoothingOutputs, capacities } = graph.invariants;
+    const { summaries, isUndefined, sums, graph } = this;
+    const { operations, argumentStarts, outputs, smoothingOutputs, capacities } = graph.invariants;
     const from = argumentStarts[k];
     const to = argumentStarts[k + 1];
-    this.work += 4 + to - from;
+    const isSmoothed = smoothingOutputs[k] >= 0;
+    const needsSummary = isSmoothed || operations[k] === "max" || operations[k] === "bounded";
+    this.work += 4 + (needsSummary ? summaries.summarise(k, from, to) : to - from);
     const result = this.compute(k, from, to);
     // A huge result counts as undefined too, since it would wipe out the digits of the sums that read it.
     const flag = Math.abs(result) * ROW_ROUNDING < 1 ? 0 : 1;
@@ -202,11 +214,10 @@ export class IncrementalEvaluator {
       sums.now[graph.rows.undefinedRow] += flag ? 1 : -1;
     }
     this.set(outputs[k], flag ? 0 : result);
-    if (smoothingOutputs[k] < 0) return;
-    this.work += to - from;
+    if (!isSmoothed) return;
     const smoothing = capacities[k] > 0
-      ? resourceSmoothing(sums.now, from, to, capacities[k])
-      : maxSmoothing(sums.now, from, to, this.smoothingSpread);
+      ? summaries.resourceSmoothing(capacities[k])
+      : summaries.maxSmoothing(to - from, this.smoothingSpread);
     this.set(smoothingOutputs[k], smoothing);
   }
 
@@ -222,7 +233,7 @@ export class IncrementalEvaluator {
       case "abs":
         return Math.abs(sums[from]);
       case "max":
-        return maxOf(sums, from, to);
+        return this.summaries.max;
       case "atMost":
         return sums[from] <= FEASIBILITY ? 1 : 0;
       case "isZero":
@@ -231,7 +242,7 @@ export class IncrementalEvaluator {
         for (let s = from; s < to; s++) if (sums[s] < 0.5) return 0;
         return 1;
       case "bounded":
-        return this.dependentValue(ids[k], maxOf(sums, from, to));
+        return this.dependentValue(ids[k], this.summaries.max);
       case "defined":
         return sums[from];
       case "duplicates":

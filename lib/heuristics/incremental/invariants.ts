@@ -10,7 +10,7 @@
  * - An invariant computes one value, a node or a dependent variable, from its arguments.
  *
  * Most moves leave a maximum or a count of used resources unchanged, which gives the search no
- * direction. So each such term of the objective gets a smoothing term, which `smoothing.ts` defines.
+ * direction. So each such term of the objective gets a smoothing term, which `summaries.ts` defines.
  * Smoothing steers which moves are accepted, and is no part of a point's objective.
  */
 import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
@@ -137,6 +137,34 @@ export class InvariantGraph {
     return this.invariantIndices.get(id) - 1;
   }
 
+  /**
+   * By variable: an estimate of what one unit of it costs. A variable that is not in the objective gets
+   * its share of the maxima and dependent variables that it feeds. A dependent binary passes no cost on,
+   * since it is a fixed charge that is paid only once.
+   */
+  estimateCosts(): Float64Array {
+    const { domains, lower, upper, dependents, objective } = this.model;
+    const { operations, outputs, argumentStarts } = this.invariants;
+    const direct = new Float64Array(this.valueCount);
+    const inherited = new Float64Array(this.valueCount);
+    objective.ids.forEach((id, k) => {
+      const hasValue = id < FIRST_NODE || this.invariantOf(id) >= 0;
+      if (hasValue) direct[this.valueIndexOf(id)] = objective.coefficients[k];
+    });
+    for (let k = operations.length - 1; k >= 0; k--) {
+      const j = outputs[k];
+      const passesCostOn = operations[k] === "max" || operations[k] === "defined" ||
+        (operations[k] === "bounded" && !isBinary(domains[j], lower[j], upper[j]));
+      if (!passesCostOn) continue;
+      const args = this.sums.slice(argumentStarts[k], argumentStarts[k + 1]);
+      const share = (dependents.get(j)?.sign ?? 1) * (direct[j] + inherited[j]) / args.length;
+      for (const { ids, coefficients } of args) {
+        ids.forEach((id, at) => inherited[this.valueIndexOf(id)] += share * coefficients[at]);
+      }
+    }
+    return Float64Array.from(lower, (_, j) => direct[j] || inherited[j]);
+  }
+
   private valueIndexOf(id: number): number {
     return id < FIRST_NODE ? id : this.invariants.outputs[this.invariantOf(id)];
   }
@@ -192,15 +220,21 @@ export class InvariantGraph {
   /** Gives a smoothing term to each term of the objective that needs one. Returns their weights, by value. */
   private addSmoothingTerms(): Map<number, number> {
     const { ids, coefficients } = this.model.objective;
-    const { smoothingOutputs } = this.invariants;
+    const { smoothingOutputs, capacities } = this.invariants;
     const ranges = new Ranges(this.model.nodes, this.model);
+    const terms = Array.from(ids.keys()).filter((at) =>
+      this.findPlateau(ids[at], coefficients[at], ranges)
+    );
+    // Beside other costs, strong smoothing of a count would bias the search.
+    const { pureCountSmoothing } = this.model.settings.heuristics;
+    const countWeight = terms.length === ids.length ? pureCountSmoothing : 1;
     const weights = new Map<number, number>();
-    ids.forEach((id, at) => {
-      if (!this.findPlateau(id, coefficients[at], ranges)) return;
-      const k = this.invariantOf(id);
+    for (const at of terms) {
+      const k = this.invariantOf(ids[at]);
       smoothingOutputs[k] = this.valueCount++;
-      weights.set(smoothingOutputs[k], Math.abs(coefficients[at]));
-    });
+      const weight = (capacities[k] > 0 ? countWeight : 1) * Math.abs(coefficients[at]);
+      weights.set(smoothingOutputs[k], weight);
+    }
     return weights;
   }
 

@@ -1,7 +1,7 @@
 /**
  * The start heuristics, which run before presolve where presolve will be slow. A tour of 60 cities is 60
  * variables to local search, but 200,000 once its table of distances is reformulated as a MIP. So a very
- * large model gets a guess first, and a model with a large reformulation gets a run of local search.
+ * large model gets a guess first, and a model with a large reformulation gets some runs of local search.
  */
 import type { Task } from "../../base/task.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
@@ -23,8 +23,8 @@ export function* runStartHeuristics(
   onPoint: (point: Point, source: string) => void,
 ): Task<void> {
   const { domains, lower, upper } = model;
-  const { heuristics, scheduler } = model.settings;
-  const { largeSize, setupWorkPerSize } = heuristics;
+  const { largeSize, setupWorkPerSize, maxStartWork, firstRunWork, growth } =
+    model.settings.heuristics;
   let best: Point | undefined;
   if (domains.length >= largeSize && suitsEarlyGuess(model)) {
     best = yield* guessPoint(model, cache);
@@ -36,14 +36,23 @@ export function* runStartHeuristics(
   if (size < largeSize || isEmpty || isTooLargeToCopy(model)) return;
 
   const annealer = yield* Annealer.of(model, cache);
-  if (best) annealer.moveTo(best.values);
-  // The run takes about a fifth of what the reformulation will. It is never longer than an easy
-  // solve, since a model that will be refused for its size waits this long to hear it.
-  yield* annealer.run(Math.min(setupWorkPerSize * size, scheduler.heuristicDelay));
-  if (annealer.bestObjective === Infinity) return;
-  const values = annealer.bestPoint();
-  const objective = checkerOf(model).feasibleValue(values);
-  if (objective < (best?.objective ?? Infinity)) onPoint({ objective, values }, "local search");
+  const checker = checkerOf(model);
+  // This is about a fifth of what the reformulation will take.
+  let workLeft = Math.min(setupWorkPerSize * size, maxStartWork);
+  for (let length = firstRunWork; workLeft > 0; length *= growth) {
+    // A remainder that is too short for the next run is added to this one.
+    const work = workLeft < (1 + growth) * length ? workLeft : length;
+    workLeft -= work;
+    if (best) annealer.moveTo(best.values);
+    yield* annealer.run(work);
+    const bestObjective = best?.objective ?? Infinity;
+    if (!(annealer.bestObjective < bestObjective)) continue;
+    const values = annealer.bestPoint();
+    const objective = checker.feasibleValue(values);
+    if (!(objective < bestObjective)) continue;
+    best = { objective, values };
+    onPoint(best, "local search");
+  }
 }
 
 /** Nonlinear constraints without logic are best left until presolve has simplified them. */
