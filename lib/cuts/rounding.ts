@@ -15,6 +15,11 @@ import type { Aggregation } from "./aggregation.ts";
 import { coverCut } from "./covers.ts";
 import type { Knapsack } from "./knapsack.ts";
 
+/**
+ * A divisor must leave the right-hand side below this, or too few digits of its fraction are left.
+ */
+const MAX_QUOTIENT = 1e6;
+
 /** Finds the cuts of one knapsack after another, and offers them to the knapsack's round. */
 export class KnapsackCuts {
   /** By entry of the knapsack: its coefficient in the cut that was last built. */
@@ -115,8 +120,7 @@ export class KnapsackCuts {
     const { coefficients, values, firstInteger, count, rhs, error, settings } = this.knapsack;
     const quotient = (rhs + error) / divisor;
     const fraction = quotient - Math.floor(quotient);
-    // Too few digits are left of a large quotient's fraction.
-    if (!(Math.abs(quotient) < settings.maxDynamism)) return 0;
+    if (!(Math.abs(quotient) < MAX_QUOTIENT)) return 0;
     if (fraction < settings.minFraction || fraction > 1 - settings.minFraction) return 0;
     const slackFactor = 1 / (divisor * (1 - fraction));
     let violation = -Math.floor(quotient) - this.slack * slackFactor;

@@ -25,6 +25,8 @@ export const SCHEDULER = {
   wideGap: 0.1,
   /** The share that a primal heuristic keeps however narrow the gap is. */
   minHeuristicShare: 0.01,
+  /** On a worker of their own, primal heuristics get this many times their share, since they cost the search little. */
+  workerHeuristicFactor: 2,
   /** At the root, or with no incumbent, a run of an LP heuristic may take one turn and this share of the work so far. */
   rootHeuristicBudget: 0.5,
   /** At a node with an incumbent, a run of an LP heuristic may take one turn and this share of the work so far. */

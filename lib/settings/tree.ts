@@ -26,6 +26,8 @@ export const TREE = {
   minFirstTreeNodes: 250,
   /** The root restarts from presolve once it has fixed this share of the discrete columns. */
   restartShare: 0.15,
+  /** One search restarts from presolve at most this many times. */
+  maxRestarts: 6,
 
   // Cuts.
 
@@ -78,6 +80,8 @@ export const TREE = {
 
   // Leaves.
 
+  /** A leaf is solved again in local coordinates at most this many times. */
+  maxRefinements: 8,
   /** The spatial branch and bound of a slightly indefinite leaf bounds at most this many boxes. */
   maxSpatialBoxes: 1000,
   /** Each convex subproblem of such a box is solved to this share of the relative gap that is asked for. */

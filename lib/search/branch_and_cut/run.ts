@@ -148,9 +148,9 @@ export class Run {
   /** Whether so many columns are fixed that presolve should run again. The workspace must be at the root. */
   isRestartDue(): boolean {
     const { settings, relaxation, box } = this.workspace;
-    // A restart removes the fixed columns, so restarts cannot go on for ever.
     const fixedCount = relaxation.discrete.filter((j) => box.lower[j] === box.upper[j]).length;
-    return fixedCount > settings.restartShare * relaxation.discrete.length;
+    return this.presolves.length <= settings.maxRestarts &&
+      fixedCount > settings.restartShare * relaxation.discrete.length;
   }
 
   /** Gives the tree a top node for each region that is not empty. */

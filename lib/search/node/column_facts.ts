@@ -8,6 +8,12 @@ import { locksOf } from "../../presolve/program/columns.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { imageOf, type Program } from "../../problem/program.ts";
 
+/** A variable, and its value in terms of one column. */
+interface Source {
+  readonly variable: number;
+  readonly image: Affine;
+}
+
 /** The facts about one program's columns. */
 export class ColumnFacts {
   /** By column: how many rows a decrease can violate. */
@@ -21,10 +27,10 @@ export class ColumnFacts {
   readonly isDependent: Uint8Array;
   /** The columns of the variables that presolve has derived. They shape the objective, so they are branched on first. */
   private readonly priorityColumns: ReadonlySet<number>;
-  /** By column: a declared discrete variable that determines it, and that variable in terms of it. */
-  private readonly sources = new Map<number, { variable: number; image: Affine }>();
+  /** By column: a declared discrete variable that determines it. Built on first use. */
+  private sources?: Map<number, Source>;
 
-  constructor(private readonly context: Context, program: Program) {
+  constructor(private readonly context: Context, private readonly program: Program) {
     const [downLocks, upLocks] = locksOf(program);
     this.downLocks = downLocks;
     this.upLocks = upLocks;
@@ -36,11 +42,6 @@ export class ColumnFacts {
     this.priorityColumns = new Set(
       domains.slice(firstDerived).flatMap((_, k) => imageOf(program, firstDerived + k).ids),
     );
-    for (let variable = 0; variable < firstDerived; variable++) {
-      if (!isDiscrete(domains[variable])) continue;
-      const image = imageOf(program, variable);
-      if (image.ids.length) this.sources.set(image.ids[0], { variable, image });
-    }
   }
 
   /** The candidates that have branching priority, or all of them if none has. */
@@ -53,8 +54,21 @@ export class ColumnFacts {
   /** A column's value in the incumbent. NaN if there is none, or no declared variable gives it. */
   incumbentValue(column: number): number {
     const { best } = this.context.incumbents;
+    if (!best) return NaN;
+    this.sources ??= this.findSources();
     const source = this.sources.get(column);
-    if (!best || !source) return NaN;
+    if (!source) return NaN;
     return (best.values[source.variable] - source.image.constant) / source.image.coefficients[0];
+  }
+
+  private findSources(): Map<number, Source> {
+    const { domains, firstDerived } = this.context.problem;
+    const sources = new Map<number, Source>();
+    domains.slice(0, firstDerived).forEach((domain, variable) => {
+      if (!isDiscrete(domain)) return;
+      const image = imageOf(this.program, variable);
+      if (image.ids.length) sources.set(image.ids[0], { variable, image });
+    });
+    return sources;
   }
 }

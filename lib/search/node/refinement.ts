@@ -54,7 +54,8 @@ export class Leaf {
 
   /** Solves again until the leaf can be pruned, or no choice of coordinates halves the gap. */
   *refine(): Task<void> {
-    for (;;) {
+    const { maxRefinements } = this.context.problem.settings.tree;
+    for (let round = 0; round < maxRefinements; round++) {
       if (yield* this.improveAround(this.x, "active set")) continue;
       // The relaxed minimiser shows which bounds are active, where the best point is still inside them.
       const { relaxedPoint } = this;

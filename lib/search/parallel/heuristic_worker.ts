@@ -9,7 +9,7 @@ export interface News {
   /** The engines' work since the last news. */
   readonly work: number;
   readonly bound: number;
-  /** The latest point of a relaxation, if there is one. */
+  /** The latest point of a relaxation, if that has changed. */
   readonly relaxationPoint?: Float64Array;
 }
 
@@ -36,10 +36,11 @@ export class HeuristicWorker implements EngineSearch {
   }
 
   receive({ work, bound, relaxationPoint }: News): void {
+    const { problem, incumbents } = this.context;
     this.bound = bound;
     this.isResting = false;
-    this.reported += work;
-    if (relaxationPoint) this.context.incumbents.relaxationPoint = relaxationPoint;
+    this.reported += problem.settings.scheduler.workerHeuristicFactor * work;
+    if (relaxationPoint) incumbents.relaxationPoint = relaxationPoint;
   }
 
   openBound(): number {

@@ -62,8 +62,8 @@ export class ThreadedSearch implements Search {
   private readonly inbox: (() => void)[] = [];
   /** The incumbents that the workers have been sent. */
   private readonly sent = new WeakSet<Point>();
-  /** The work of which the heuristic worker has been told. */
-  private toldWork = 0;
+  /** What the heuristic worker was last told. */
+  private told: { work: number; relaxationPoint?: Float64Array } = { work: 0 };
   private workersWork = 0;
   /** When to start the workers, when next to share nodes, and when next to wait for messages. */
   private startAt = Infinity;
@@ -162,12 +162,18 @@ export class ThreadedSearch implements Search {
   }
 
   private sendNews(): void {
+    const { heuristicWorker, told, work } = this;
     const { relaxationPoint } = this.context.incumbents;
-    const work = this.work - this.toldWork;
-    if (work < this.context.problem.settings.scheduler.turnWork) return;
-    this.toldWork += work;
-    const news = { work, bound: this.openBound(), relaxationPoint };
-    this.heuristicWorker?.worker.postMessage({ news });
+    if (work < told.work + this.context.problem.settings.scheduler.turnWork) return;
+    heuristicWorker?.worker.postMessage({
+      news: {
+        work: work - told.work,
+        bound: this.openBound(),
+        // A copy of the same point would look new to the local search, which would round it again.
+        relaxationPoint: relaxationPoint === told.relaxationPoint ? undefined : relaxationPoint,
+      },
+    });
+    this.told = { work, relaxationPoint };
   }
 
   /** Finds nodes for the threads that have none: spare ones, this thread's, or a worker's. */
