@@ -9,13 +9,7 @@ import type { Axes } from "../expr/keys/axis.ts";
 import { sizeOf } from "../expr/values/tensor.ts";
 import type { Values } from "../problem/record/result.ts";
 import type { Table } from "./display.ts";
-import {
-  MAX_GRID_SIDE,
-  MAX_LABEL_LENGTH,
-  MAX_LINE_LENGTH,
-  MAX_LISTED,
-  MAX_SUMMARY_ROWS,
-} from "./sizes.ts";
+import { MAX_GRID_SIDE, MAX_LABEL_LENGTH, MAX_LISTED, MAX_SUMMARY_ROWS } from "./sizes.ts";
 import { formatNumber, oneLine, shownOf } from "./text.ts";
 
 /** An array in row-major order, with the keys along each dimension that has them. */
@@ -38,6 +32,13 @@ export interface Choices {
   /** The labels along the dimension that is chosen from. */
   readonly names: readonly string[];
 }
+
+/** A list of labelled values that is longer than this, in characters, becomes a table. */
+const MAX_LINE_LENGTH = 200;
+/** A grid of `Choices` shows this many rows: more than a grid of numbers, as each row says more. */
+const MAX_CHOICE_ROWS = 60;
+/** An array counts as sparse if at most this fraction of its elements is not zero. */
+const MAX_SPARSE_DENSITY = 1 / 3;
 
 /** Flattens one of a result's values: a number, or nested lists. */
 export function namedArray(value: Values[string], axes?: Axes): NamedArray {
@@ -107,7 +108,7 @@ export function showValue(name: string, array: NamedArray): { line: string; tabl
   if (choices) {
     const { grid, names } = choices;
     const cell = (at: number): string => names[grid.values[at]] ?? "·";
-    return { line: `${size}, below`, table: gridOf(name, grid, cell, MAX_LISTED) };
+    return { line: `${size}, below`, table: gridOf(name, grid, cell, MAX_CHOICE_ROWS, MAX_LISTED) };
   }
   const isZero = zeroTest(values);
   const text = (at: number): string => formatNumber(isZero(values[at]) ? 0 : values[at], 6);
@@ -115,12 +116,11 @@ export function showValue(name: string, array: NamedArray): { line: string; tabl
   const nonZeros = all.filter((at) => !isZero(values[at]));
   const fitsInFull = all.length < MAX_SUMMARY_ROWS ||
     (shape.length === 2 && Math.max(...shape) <= MAX_GRID_SIDE);
-  // A non-zero that is listed takes two cells, its label and its value, and an element in a grid one.
-  const isSparse = !fitsInFull && 2 * nonZeros.length < all.length;
+  const isSparse = !fitsInFull && nonZeros.length <= MAX_SPARSE_DENSITY * all.length;
   if (!isSparse && shape.length > 1) {
     return {
       line: `${size}, below`,
-      table: gridOf(name, array, text, MAX_GRID_SIDE),
+      table: gridOf(name, array, text, MAX_GRID_SIDE, MAX_GRID_SIDE),
     };
   }
   if (!isSparse && !axes) {
@@ -151,14 +151,15 @@ function gridOf(
   name: string,
   array: NamedArray,
   cell: (at: number) => string,
-  maxSide: number,
+  maxRows: number,
+  maxColumns: number,
 ): Table {
   const width = array.shape.at(-1)!;
   const last = array.shape.length - 1;
-  const header = shownOf(width, maxSide, (j) => labelText(array, j, last), (note) => note);
-  const rows = shownOf(array.values.length / width, maxSide, (i) => [
+  const header = shownOf(width, maxColumns, (j) => labelText(array, j, last), (note) => note);
+  const rows = shownOf(array.values.length / width, maxRows, (i) => [
     labelText(array, i, 0, last),
-    ...shownOf(width, maxSide, (j) => cell(i * width + j), () => "…"),
+    ...shownOf(width, maxColumns, (j) => cell(i * width + j), () => "…"),
   ], (note) => [note]);
   return [[oneLine(name, MAX_LABEL_LENGTH), ...header], ...rows];
 }

@@ -2,13 +2,13 @@
  * Shows a model: as plain text for a terminal, and as TeX for a notebook. Both list the objectives,
  * the constraints, the variables, the definitions and the data, and cut each long section short.
  */
-import { MAX_CELL_LENGTH, MAX_LINE_LENGTH } from "./sizes.ts";
 import { counted } from "../base/error.ts";
 import type { Syntax } from "../expr/syntax/syntax.ts";
 import { describeEntry, type Entry, isCell, isTable, isValue } from "../expr/values/entries.ts";
 import { isTensor } from "../expr/values/tensor.ts";
 import { countIn, type Domain, isDiscrete, spacing } from "../problem/domain.ts";
 import type { View } from "./display.ts";
+import { MAX_CELL_LENGTH, MAX_EXPRESSION_LENGTH } from "./sizes.ts";
 import { expressionTex, nameTex, numberTex, uprightTex } from "./tex.ts";
 import { formatNumber, oneLine, shownOf } from "./text.ts";
 
@@ -82,7 +82,7 @@ interface Notation {
 
 const TEXT: Notation = {
   words: (text) => text,
-  expression: ({ text }) => oneLine(text, MAX_LINE_LENGTH),
+  expression: ({ text }) => oneLine(text, MAX_EXPRESSION_LENGTH),
   name: (name) => oneLine(name, MAX_CELL_LENGTH),
   named: (line, name) => `${TEXT.name(name)}: ${line}`,
   variable: variableText,
@@ -210,7 +210,9 @@ function boundsTex(name: string, variable: Declaration): string {
   const bounds = sharedBounds(variable);
   if (!bounds) return "\\text{bounds by element}";
   const [low, high] = bounds.map((x) => Number.isFinite(x) ? numberTex(formatNumber(x)) : "");
-  return (low || high) && [low, name, high].filter(Boolean).join(" \\le ");
+  if (low && high) return `${low} \\le ${name} \\le ${high}`;
+  if (high) return `${name} \\le ${high}`;
+  return low && `${name} \\ge ${low}`;
 }
 
 /** What follows a variable's domain if it may also be 0, or is fixed. */

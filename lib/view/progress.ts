@@ -12,13 +12,15 @@ interface Standing {
   readonly seconds: number;
 }
 
-/** The seconds before the line first shows, and between two of its updates. */
-const UPDATE_SECONDS = 1;
+/** A solve shows no progress line for this many seconds. */
+const FIRST_SECONDS = 1;
+/** The seconds between two updates of the line. */
+const EVERY_SECONDS = 0.25;
 
 /** One live line, in a notebook or a terminal. It goes when the solve ends. */
 export class Progress {
   /** The time of the next update, in seconds since the solve began. */
-  private due = UPDATE_SECONDS;
+  private due = FIRST_SECONDS;
   /** Settles when the last update has been shown. Updates are chained on it to keep their order. */
   private shown = Promise.resolve();
 
@@ -32,7 +34,7 @@ export class Progress {
 
   update({ objective, bound, gap, nodes, seconds }: Standing): void {
     if (seconds < this.due) return;
-    this.due = seconds + UPDATE_SECONDS;
+    this.due = seconds + EVERY_SECONDS;
     const incumbent = Number.isFinite(objective) ? formatNumber(objective, 7) : "none";
     this.post(
       `incumbent ${incumbent}  bound ${formatNumber(bound, 7)}  gap ${formatGap(gap)}  ${
@@ -43,7 +45,7 @@ export class Progress {
 
   /** Erases the line, if it was ever shown. */
   clear(): Promise<void> {
-    if (this.due > UPDATE_SECONDS) this.post("");
+    if (this.due > FIRST_SECONDS) this.post("");
     return this.shown;
   }
 

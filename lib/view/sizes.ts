@@ -8,21 +8,25 @@ export const MAX_SUMMARY_ROWS = 12;
 export const MAX_GRID_SIDE = 24;
 /** A list shows this many items: the elements of a vector, or the positions of a slider. */
 export const MAX_LISTED = 40;
-/** An axis has room for this many markers or bars. A series with more is drawn as a plain line. */
+/**
+ * A series with more points than this is drawn as a plain line, since markers or bars would merge.
+ */
 export const MAX_MARKERS = 60;
 
-/** An expression, a constraint or a list of values has this many characters on its line. */
-export const MAX_LINE_LENGTH = 100;
+/** An expression or a constraint is cut to this many characters. */
+export const MAX_EXPRESSION_LENGTH = 100;
 /** A key or a name beside a value is cut to this many characters. */
 export const MAX_LABEL_LENGTH = 20;
 /** A table's column, or an entry of a legend, is at most this many characters wide. */
 export const MAX_CELL_LENGTH = 44;
 
+/** An axis is logarithmic if its largest value is over this many times its smallest. */
+export const LOG_AXIS_RATIO = 100;
 /** An axis extends past its values by this fraction of their range. */
 export const AXIS_PADDING = 0.05;
 
-/** The pixels around a figure's plot area, which hold its title, its ticks and their titles. */
-export const MARGIN = 85;
+/** The pixels above a figure's plot area, which hold its title and subtitle. */
+export const TITLE_HEIGHT = 75;
 /** The height of a line of text in a figure, in pixels. */
 export const LINE_HEIGHT = 20;
 /** The average width of a character in a figure, in pixels. */

@@ -6,8 +6,10 @@
 import { CALL_SYNTAX } from "../expr/functions/registry.ts";
 import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
 import { IMPLIES, MEMBER, printPattern, printSyntax, type Syntax } from "../expr/syntax/syntax.ts";
-import { MAX_CELL_LENGTH, MAX_LABEL_LENGTH, MAX_LINE_LENGTH } from "./sizes.ts";
 import { oneLine } from "./text.ts";
+
+/** About this many numbers and names fit on a line. */
+const LEAVES_PER_LINE = 22;
 
 /** The names of the calls that stand for syntax that mathjs lacks. No user's function has a `$`. */
 const CLAUSES = "$clauses";
@@ -28,7 +30,7 @@ interface TexNode {
 
 /** An expression as TeX, shortened to about one line. */
 export function expressionTex(syntax: Syntax): string {
-  const text = printSyntax(forMathjs(abridge(syntax, MAX_LINE_LENGTH)));
+  const text = printSyntax(forMathjs(abridge(syntax, LEAVES_PER_LINE)));
   const handler = (node: SymbolicNode, options: object): string | undefined =>
     customTex(node as TexNode, options);
   return parseWithMathjs(text).toTex({ handler, parenthesis: "auto" })
@@ -87,24 +89,24 @@ function forMathjs(syntax: Syntax): Syntax {
   return { kind: "call", name: CLAUSES, items: [items[0], ...clauses] };
 }
 
-/**
- * Shortens an expression to about `budget` characters of text. A long list keeps its last item, and
- * as many of the first as fit if they are all of the average length.
- */
+/** Shortens an expression to about `budget` leaves. A long list keeps its beginning and its last item. */
 function abridge(syntax: Syntax, budget: number, depth = 0): Syntax {
-  const { length } = printSyntax(syntax);
-  if (!("items" in syntax) || length <= budget) return syntax;
+  if (!("items" in syntax)) return syntax;
   if (depth > 8) return DOTS;
   const { items } = syntax;
-  const kept = Math.ceil(items.length * budget / length);
+  const sizes = items.slice(0, budget).map((item) => leafCount(item, budget));
+  let used = sizes[0] + leafCount(items.at(-1)!, budget);
+  let kept = 1;
+  for (; kept < sizes.length && used + sizes[kept] <= budget; kept++) used += sizes[kept];
   const isCut = kept + 2 < items.length && syntax.kind !== "compare" && syntax.kind !== "for";
-  /** A list with `filler` in place of all between its first `count` entries and its last. */
+  /** A list with `filler` in place of all that lies between its first `count` entries and its last. */
   const cut = <T>(list: readonly T[], count: number, filler: T): T[] =>
     isCut ? [...list.slice(0, count), filler, list.at(-1)!] : list.slice();
 
-  // The items share the budget, and each gets enough for a short call.
+  // The items with more than two leaves share the budget, and each gets enough for a short call.
   const shown = cut(items, kept, DOTS);
-  const share = Math.max(MAX_LABEL_LENGTH, budget / shown.length);
+  const largeCount = shown.filter((item) => leafCount(item, 3) > 2).length;
+  const share = Math.max(4, Math.floor(budget / largeCount));
   const abridged = shown.map((item) => abridge(item, share, depth + 1));
   if (syntax.kind === "sum") {
     return { ...syntax, items: abridged, signs: cut(syntax.signs, kept, 1) };
@@ -113,6 +115,16 @@ function abridge(syntax: Syntax, budget: number, depth = 0): Syntax {
     return { ...syntax, items: abridged, operators: cut(syntax.operators, kept - 1, "*") };
   }
   return { ...syntax, items: abridged };
+}
+
+/** The number of names and numbers in an expression. Counting stops once it reaches `limit`. */
+function leafCount(syntax: Syntax, limit: number): number {
+  if (!("items" in syntax)) return 1;
+  let count = 0;
+  for (let k = 0; k < syntax.items.length && count < limit; k++) {
+    count += leafCount(syntax.items[k], limit);
+  }
+  return count;
 }
 
 /** A formatted number as TeX, which would set the `e-9` of scientific notation as a subtraction. */
@@ -144,7 +156,7 @@ const ESCAPES: Readonly<Record<string, string>> = {
 
 /** Any text in upright type, shortened, with nothing left in it that TeX or HTML would act on. */
 export function uprightTex(text: string): string {
-  const escaped = oneLine(text, MAX_CELL_LENGTH).replace(
+  const escaped = oneLine(text, 40).replace(
     /[\\<>~^ \-_#$%&{}]/g,
     (character) => ESCAPES[character] ?? `{\\${character}}`,
   );

@@ -48,8 +48,12 @@ export interface RoundFilter {
 /** Leaves every point and bound as it is. */
 export const UNFILTERED: Translation = { point: (point) => point, bound: (bound) => bound };
 
-/** The stored steps hold about this many numbers in all, at most, and so do the substeps. */
+/** The stored steps hold about this many values of variables in all, at most. */
 const MAX_STORED_VALUES = 200_000;
+/** However few the variables, at most this many steps are stored. */
+const MAX_STEPS = 20_000;
+/** There is room for this many substeps for each step that can be stored. */
+const SUBSTEPS_PER_STEP = 5;
 /** At most this many samples of the dual bound are stored. */
 const MAX_SAMPLES = 400;
 
@@ -159,10 +163,8 @@ export class Trace {
     private readonly started: number = performance.now(),
     private readonly onStep?: (step: PlainStep) => void,
   ) {
-    // A step holds the statistics as well as the variables.
-    const stepSize = variableCount + Object.keys(this.stats).length;
     // Thinning needs room for a few steps, however many variables there are.
-    this.stepLog = new StepLog(Math.max(4, MAX_STORED_VALUES / stepSize));
+    this.stepLog = new StepLog(Math.max(4, Math.min(MAX_STEPS, MAX_STORED_VALUES / variableCount)));
   }
 
   get steps(): PlainStep[] {
@@ -274,7 +276,7 @@ export class Trace {
 
   /** Logs an inner iteration of method "paper" under the newest step. */
   addSubstep(substep: Substep<Float64Array>): void {
-    const hasRoom = this.stats.substeps++ < this.stepLog.capacity;
+    const hasRoom = this.stats.substeps++ < SUBSTEPS_PER_STEP * this.stepLog.capacity;
     if (hasRoom) this.steps.at(-1)?.substeps?.push(substep);
     else this.warn("The run had too many substeps to keep: later ones are counted, not listed.");
   }

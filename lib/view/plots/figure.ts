@@ -5,7 +5,7 @@
 import type { Saveable } from "../../problem/record/result.ts";
 import { savePage } from "../../runtime/disk.ts";
 import { addDisplay, addHidden } from "../display.ts";
-import { MARGIN } from "../sizes.ts";
+import { TITLE_HEIGHT } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { escapeHtml } from "../text.ts";
 import { CONFIG, libraryHtml, pageHtml, plotHtml } from "./page.ts";
@@ -78,8 +78,8 @@ export function makeFigure(
         xanchor: "left",
         font: { size: 17 },
       },
-      height: 450,
-      margin: { l: MARGIN, r: 20, t: MARGIN, b: MARGIN },
+      height: 420,
+      margin: { l: 70, r: 20, t: TITLE_HEIGHT, b: 70 },
       font: { family: "system-ui, sans-serif", size: 13, color: "#222" },
       paper_bgcolor: "#fff",
       plot_bgcolor: "#fff",
@@ -124,7 +124,7 @@ export function emptyFigure(title: string, reason: string): Figure {
     showarrow: false,
   };
   return makeFigure(title, reason, [], {
-    height: 240,
+    height: 200,
     xaxis: hidden,
     yaxis: hidden,
     annotations: [note],

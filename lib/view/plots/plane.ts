@@ -9,9 +9,9 @@ import { UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, isLinear, scale } from "../../expr/graph/affine.ts";
 import { Checker } from "../../proof/checker.ts";
-import { clamp, isDiscrete, nearestIn, spacing } from "../../problem/domain.ts";
+import { ceilIn, countIn, floorIn, isDiscrete, spacing } from "../../problem/domain.ts";
 import { type Formulation, unfixedVariables } from "../../problem/problem.ts";
-import { AXIS_PADDING, MAX_MARKERS } from "../sizes.ts";
+import { AXIS_PADDING } from "../sizes.ts";
 
 /** A point (x, y), or a range (low, high). A window is one range for each axis. */
 export type Point = readonly [number, number];
@@ -20,6 +20,11 @@ export type HalfPlane = readonly [a: number, b: number, c: number];
 
 /** An unbounded region is first clipped to this distance from the origin. */
 const FAR = 1e7;
+/**
+ * An axis is sampled at this many values, for contours and dots. A discrete axis with more values
+ * is zoomed in on the search.
+ */
+export const SAMPLES_PER_AXIS = 45;
 /** A constraint's boundary is drawn with at most this many tangents. */
 const MAX_TANGENTS = 150;
 /** The polygon may exceed a nonlinear constraint by this fraction of its own diagonal. */
@@ -44,22 +49,20 @@ export class Plane {
     this.objective = new Tape(formulation.nodes, [formulation.objective]);
   }
 
-  /** The objective, in the sense of minimisation. */
+  /**
+   * The objective, in the sense of minimisation. Outside the bounds, where it may have poles, it is
+   * NaN.
+   */
   valueAt(point: Point): number {
-    return this.checker.value(this.lift(point));
+    const { lower, upper } = this.formulation;
+    const isInside = this.axes.every((j, axis) =>
+      point[axis] >= lower[j] && point[axis] <= upper[j]
+    );
+    return isInside ? this.checker.value(this.lift(point)) : NaN;
   }
 
   isFeasible(point: Point): boolean {
-    return !Number.isNaN(this.checker.feasibleValue(this.lift(point)));
-  }
-
-  /** The part of a window within the variables' bounds. Beyond them, functions may have poles. */
-  withinBounds(window: readonly Point[]): Point[] {
-    const { lower, upper } = this.formulation;
-    return this.axes.map((j, axis) => {
-      const [from, to] = window[axis];
-      return [Math.max(from, lower[j]), Math.min(to, upper[j])];
-    });
+    return this.checker.isFeasible(this.lift(point)) && !Number.isNaN(this.valueAt(point));
   }
 
   /**
@@ -87,11 +90,12 @@ export class Plane {
       const domain = this.formulation.domains[j];
       const bounds = [this.formulation.lower[j], this.formulation.upper[j]];
       let [low, high] = region.length ? boundingBox(region)[axis] : bounds;
-      // A discrete axis is large as soon as its values cannot all be drawn.
-      const room = isDiscrete(domain) && !domain.values ? MAX_MARKERS * spacing(domain) : FAR / 10;
-      if (high - low > room) {
+      const isLarge = high - low > FAR / 10 ||
+        (isDiscrete(domain) &&
+          !(countIn(domain, floorIn(domain, low), ceilIn(domain, high)) <= SAMPLES_PER_AXIS));
+      if (isLarge) {
         const [from, to] = extent(
-          points.length ? points.map((point) => point[axis]) : [clamp(0, low, high)],
+          points.length ? points.map((point) => point[axis]) : [Math.min(Math.max(0, low), high)],
         );
         const margin = Math.max(0.3 * (to - from), 5 * spacing(domain));
         low = Math.max(low, from - margin);
@@ -104,8 +108,14 @@ export class Plane {
 
   /** The feasible region of the continuous relaxation inside a window, as a convex polygon. */
   region(window: readonly Point[]): Point[] {
-    let polygon = rectangle(this.withinBounds(window));
-    for (const { sum, lower, upper } of this.formulation.conditions) {
+    const { conditions, lower, upper } = this.formulation;
+    let polygon = rectangle(
+      this.axes.map((
+        j,
+        axis,
+      ) => [Math.max(lower[j], window[axis][0]), Math.min(upper[j], window[axis][1])]),
+    );
+    for (const { sum, lower, upper } of conditions) {
       if (!this.isConvex && !isLinear(sum)) continue;
       if (upper < Infinity) polygon = this.cutDown(polygon, sum, upper);
       if (lower > -Infinity) polygon = this.cutDown(polygon, scale(sum, -1), -lower);
@@ -113,12 +123,21 @@ export class Plane {
     return polygon;
   }
 
-  /** The values of one axis in a range, or an even sample if they are many or continuous. */
-  valuesOn(axis: number, range: Point): number[] {
-    const domain = this.formulation.domains[this.axes[axis]];
-    if (range[0] > range[1]) return [];
-    const values = evenly(range, MAX_MARKERS).map((value) => nearestIn(domain, value));
-    return [...new Set(values)];
+  /** The values of one axis in a window, or an even sample if they are many or continuous. */
+  valuesOn(axis: number, [from, to]: Point): number[] {
+    const j = this.axes[axis];
+    const domain = this.formulation.domains[j];
+    const low = ceilIn(domain, Math.max(from, this.formulation.lower[j]));
+    const high = floorIn(domain, Math.min(to, this.formulation.upper[j]));
+    if (low > high) return [];
+    if (!isDiscrete(domain) || countIn(domain, low, high) > 2 * SAMPLES_PER_AXIS) {
+      return [
+        ...new Set(evenly([low, high], SAMPLES_PER_AXIS).map((value) => floorIn(domain, value))),
+      ];
+    }
+    const values = [low];
+    while (values.at(-1)! < high) values.push(ceilIn(domain, values.at(-1)!, true));
+    return values;
   }
 
   /**
@@ -170,7 +189,6 @@ export class Plane {
 function boundingBox(points: readonly Point[]): Point[] {
   return [0, 1].map((axis) => extent(points.map((point) => point[axis])));
 }
-
 /** `count` evenly spaced values, from one end of a range to the other. */
 export function evenly([low, high]: Point, count: number): number[] {
   return Array.from(

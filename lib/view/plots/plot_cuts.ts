@@ -5,16 +5,8 @@
 import type { Counts, CutKind } from "../../problem/record/result.ts";
 import { MAX_MARKERS } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
-import { COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
-import {
-  logScaleFor,
-  readRuns,
-  type Run,
-  type Runs,
-  stackPanels,
-  stepAxis,
-  summarise,
-} from "./runs.ts";
+import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
+import { needsLogAxis, readRuns, type Run, type Runs, stepAxis, summarise } from "./runs.ts";
 
 /** The running totals at one step, or at the end of the solve. */
 type Tally = Counts & { activeCuts: number };
@@ -27,8 +19,7 @@ interface Series {
   readonly colour: string;
 }
 
-/** The series that share a panel. */
-interface Group {
+interface Panel {
   readonly title: string;
   readonly series: Series[];
   /** Whether to draw what each step added, and not the total so far. */
@@ -53,7 +44,7 @@ const KINDS: Record<CutKind, string> = {
   lazy: "lazy rows",
 };
 
-const BY_KIND: Group = {
+const BY_KIND: Panel = {
   title: "cuts by kind",
   perStep: false,
   series: Object.entries(KINDS).map(([kind, name], k) => ({
@@ -64,7 +55,7 @@ const BY_KIND: Group = {
   })),
 };
 
-const GROUPS: Group[] = [
+const PANELS: Panel[] = [
   {
     title: "cuts",
     perStep: false,
@@ -105,13 +96,50 @@ export function plotCuts(results: Runs): Figure {
     result.steps.length || result.stats.nodes || result.stats.lps
   );
   if (!drawn.length) return emptyFigure(title, summarise(runs));
-  const panels = GROUPS.flatMap((group) => {
-    const traces = drawn.flatMap((run) => tracesOf(run, group, drawn.length > 1));
-    const scale = logScaleFor(traces.flatMap(({ y }) => y as number[]).filter(Boolean));
-    const axis = { exponentformat: "SI", minexponent: 3, rangemode: "tozero", ...scale };
-    return traces.length ? { title: group.title, axis, traces } : [];
+  // If every cut is a tangent, the panel by kind would only repeat the first panel.
+  const hasKinds = drawn.some(({ result: { stats } }) =>
+    stats.cuts > (stats.cutsByKind?.tangent ?? 0)
+  );
+  const panels = PANELS.filter((panel) => panel !== BY_KIND || hasKinds).map((panel) => ({
+    panel,
+    traces: drawn.flatMap((run) => tracesOf(run, panel, drawn.length > 1)),
+  }))
+    .filter(({ traces }) => traces.length);
+  const layout: PlotlyObject = {
+    height: 170 + 150 * panels.length,
+    barmode: "group",
+    legend: { tracegroupgap: 8 },
+  };
+  const data = panels.flatMap(({ panel, traces }, k) => {
+    const axis = k ? String(k + 1) : "";
+    const share = 1 / panels.length;
+    const counts = traces.flatMap(({ y }) => y as number[]).filter((count) => count > 0);
+    const isLog = needsLogAxis(counts);
+    // Small counts must not get fractional ticks.
+    const scale = isLog
+      ? { type: "log", dtick: 1 }
+      : { rangemode: "tozero", ...counts.every((count) => count < 6) && { dtick: 1 } };
+    const domain = [1 - (k + 1) * share + (k + 1 < panels.length ? 0.06 : 0), 1 - k * share].map((
+      end,
+    ) => Math.max(0, end));
+    layout[`yaxis${axis}`] = {
+      ...AXIS,
+      ...scale,
+      domain,
+      exponentformat: "SI",
+      minexponent: 3,
+      title: { text: panel.title + (isLog ? " (log)" : "") },
+    };
+    layout.xaxis = { ...stepAxis(drawn), anchor: `y${axis}` };
+    // A log axis has no place for 0.
+    const shown = (count: number) => count || !isLog ? count : null;
+    return traces.map((trace) => ({
+      ...trace,
+      y: trace.y.map(shown),
+      yaxis: `y${axis}`,
+      cliponaxis: false,
+    }));
   });
-  const { data, layout } = stackPanels(panels, stepAxis(drawn));
   const note = drawn.some(({ result }) => result.stats.cuts) ? "" : "; no cuts were needed";
   return makeFigure(title, summarise(runs) + note, data, layout);
 }
@@ -121,30 +149,35 @@ export function plotCuts(results: Runs): Figure {
  */
 function tracesOf(
   { result: { steps, stats }, colour, name }: Run,
-  { title, series, perStep }: Group,
+  panel: Panel,
   isCompared: boolean,
 ): PlotlyObject[] {
   const tallies: Tally[] = [...steps, stats];
   const x = [...steps.map((step) => step.index), stats.steps];
-  const lineMode = x.length > MAX_MARKERS ? "lines" : "lines+markers";
-  return series.flatMap((own) => {
-    const totals = tallies.map(own.count);
-    if (!totals.some(Boolean)) return [];
-    // Where only a sample of the steps was kept, the work is shared out among those between.
-    const y = perStep
-      ? totals.map((total, k) => k ? (total - totals[k - 1]) / (x[k] - x[k - 1]) : total)
-      : totals;
-    const color = isCompared ? colour : own.colour;
-    return {
-      type: "scatter",
-      name: name(own.name),
-      legendgroup: title,
-      x,
-      y,
-      // Work jumps from step to step, and lines between the jumps would only hatch the panel.
-      mode: perStep ? "markers" : lineMode,
-      line: { color, dash: own.dash, width: 2 },
-      marker: { color, symbol: own.dash === "solid" ? "circle" : "diamond-open" },
-    };
-  });
+  const isLong = x.length > MAX_MARKERS;
+  return panel.series.filter(({ count }) => tallies.some((tally) => count(tally) > 0)).map(
+    (series) => {
+      const totals = tallies.map((tally) => series.count(tally));
+      // Where only a sample of the steps was kept, the work is shared out among those between.
+      const y = panel.perStep
+        ? totals.map((total, k) => k ? (total - totals[k - 1]) / (x[k] - x[k - 1]) : total)
+        : totals;
+      const color = isCompared ? colour : series.colour;
+      const trace = { name: name(series.name), legendgroup: panel.title, x, y, marker: { color } };
+      if (panel.perStep && !isCompared && !isLong) return { ...trace, type: "bar" };
+      if (panel.perStep) {
+        // Work jumps from step to step, and lines between the jumps would only hatch the panel.
+        const symbol = series.dash === "solid" ? "circle" : "diamond-open";
+        const marker = { color, symbol, size: isLong ? 3 : 6 };
+        return { ...trace, type: "scatter", mode: "markers", marker };
+      }
+      const mode = isLong ? "lines" : "lines+markers";
+      return {
+        ...trace,
+        type: "scatter",
+        mode,
+        line: { color, dash: series.dash, width: 2 },
+      };
+    },
+  );
 }

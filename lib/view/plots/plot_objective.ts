@@ -2,22 +2,12 @@
  * `plotObjective`: the incumbent's objective and the dual bound, against the step or the time. A
  * lexicographic model gets one panel for each objective.
  */
-import type { Step } from "../../problem/record/result.ts";
 import { ModelError, show } from "../../base/error.ts";
 import { extent, groupBy } from "../../base/lists.ts";
 import { AXIS_PADDING, MAX_MARKERS } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
-import {
-  logScaleFor,
-  type Panel,
-  readRuns,
-  type Run,
-  type Runs,
-  stackPanels,
-  stepAxis,
-  summarise,
-} from "./runs.ts";
+import { needsLogAxis, readRuns, type Run, type Runs, stepAxis, summarise } from "./runs.ts";
 
 /** How to draw the objective. */
 export interface ObjectivePlotOptions {
@@ -51,21 +41,43 @@ export function plotObjective(results: Runs, options: ObjectivePlotOptions = {})
   const drawn = runs.filter(({ result }) => result.steps.length);
   if (!drawn.length) return emptyFigure(title, summarise(runs));
   const count = 1 + extent(drawn.map(({ result }) => result.steps.at(-1)!.stage ?? 0))[1];
-  const byTime = by === "time";
-  const panels = Array.from({ length: count }, (_, stage): Panel => {
+  const panels = Array.from({ length: count }, (_, stage) => {
     const staged = count > 1 ? drawn.flatMap((run) => stageOf(run, stage) ?? []) : drawn;
-    const traces = staged.flatMap((run) => [
-      ...tracesOf(run, byTime),
-      ...runs.length === 1 ? sourceMarkers(run, byTime, runs[0]) : [],
-    ]);
-    const title = count > 1 ? `objective ${stage + 1}` : "objective";
-    return { title, axis: objectiveAxis(staged, traces), traces };
+    const traces = staged.flatMap((run) => tracesOf(run, by === "time"));
+    if (runs.length === 1 && staged.length) {
+      traces.push(...sourceMarkers(staged[0], by === "time", runs[0]));
+    }
+    const axis = staged.length ? objectiveAxis(staged, traces) : AXIS;
+    if (count === 1) return { name: "yaxis", traces, axis };
+    // Each objective has a panel of its own, the first on top.
+    const number = stage === count - 1 ? "" : count - stage;
+    const domain = [count - 1 - stage, count - stage - 0.1].map((end) => end / (count - 0.1));
+    return {
+      name: `yaxis${number}`,
+      traces: traces.map((trace) => ({ ...trace, yaxis: `y${number}` })),
+      axis: { ...axis, domain, title: { text: `objective ${stage + 1}` } },
+    };
   });
-  // Runs that are compared may differ in their time by orders of magnitude.
-  const scale = logScaleFor(drawn.map(({ result }) => result.stats.seconds));
-  const timeAxis = { ...AXIS, title: { text: "seconds" }, ...scale };
-  const { data, layout } = stackPanels(panels, byTime ? timeAxis : stepAxis(drawn));
-  return makeFigure(title, summarise(runs), data, layout);
+  // A series that is in several panels is in the legend once.
+  const named = new Set<string>();
+  const data = panels.flatMap(({ traces }) => traces).map((trace): PlotlyObject => {
+    const isRepeat = count > 1 && named.has(trace.name);
+    named.add(trace.name);
+    return isRepeat ? { ...trace, showlegend: false } : trace;
+  });
+  const seconds = data.flatMap(({ x }) => x as number[]);
+  const xaxis = by === "step" ? stepAxis(drawn) : {
+    ...AXIS,
+    title: { text: "seconds" },
+    ...drawn.length > 1 && needsLogAxis(seconds)
+      ? { type: "log", dtick: 1, exponentformat: "none" }
+      : { rangemode: "tozero" },
+  };
+  return makeFigure(title, summarise(runs), data, {
+    xaxis,
+    ...Object.fromEntries(panels.map(({ name, axis }) => [name, axis])),
+    ...count > 1 && { height: 200 + 160 * count },
+  });
 }
 
 /**
@@ -90,13 +102,14 @@ function stageOf(run: Run, stage: number): Run | undefined {
  * solve.
  */
 function tracesOf({ result, colour, name }: Run, byTime: boolean): PlotlyObject[] {
-  const { steps, stats, bound, status } = result;
+  const { steps, stats, objective, bound, status } = result;
   const end = byTime ? stats.seconds : stats.steps;
-  const x = placesOf(steps, byTime);
-  const samples = byTime
-    ? result.bounds.map((sample) => [sample.seconds, sample.bound])
-    : steps.map((step) => [step.index, step.bound]);
-  const bounds = [...samples, [end, bound]].filter(([, value]) => Number.isFinite(value));
+  const x = steps.map((step) => byTime ? step.seconds : step.index);
+  const bounds =
+    (byTime
+      ? result.bounds.map((sample) => [sample.seconds, sample.bound])
+      : steps.map((step) => [step.index, step.bound]))
+      .concat([[end, bound]]).filter(([, value]) => Number.isFinite(value));
   const common = { type: "scatter", legendgroup: name("run") };
   const line = { color: colour, shape: "hv", width: 2 };
   const mode = steps.length > MAX_MARKERS ? "lines" : "lines+markers";
@@ -118,14 +131,14 @@ function tracesOf({ result, colour, name }: Run, byTime: boolean): PlotlyObject[
       x: bounds.map(([at]) => at),
       y: bounds.map(([, value]) => value),
       mode: bounds.length > 1 ? "lines" : "markers",
-      line: { ...line, dash: "dot" },
+      line: { ...line, shape: byTime ? "hv" : "linear", dash: "dot" },
       marker: { color: colour, symbol: "circle-open" },
     },
     {
       ...common,
       name: name(status === "optimal" ? "proven" : "end"),
       x: [x.at(-1), end],
-      y: [last, last],
+      y: [last, Number.isFinite(objective) ? objective : last],
       mode: "lines+markers",
       line,
       marker: {
@@ -144,18 +157,33 @@ function tracesOf({ result, colour, name }: Run, byTime: boolean): PlotlyObject[
  * that it would flatten everything else.
  */
 function objectiveAxis(runs: Run[], data: PlotlyObject[]): PlotlyObject {
+  const axis = { ...AXIS, title: { text: "objective" } };
+  const ends = runs.map(({ result }) => result.bound).filter(Number.isFinite);
   const objectives = runs.flatMap(({ result }) => result.steps.map((step) => step.objective));
-  const scale = logScaleFor(objectives);
-  if (scale) return scale;
-  const finalBounds = runs.map(({ result }) => result.bound).filter(Number.isFinite);
-  const [low, high] = extent([...objectives, ...finalBounds]);
-  const spread = high - low;
-  if (!(spread > 0)) return {};
+  if (needsLogAxis(objectives)) {
+    const [low, high] = extent(objectives.concat(ends.filter((end) => end > 0))).map(Math.log10);
+    return {
+      ...axis,
+      type: "log",
+      dtick: Math.ceil((high - low) / 8),
+      title: { text: "objective (log scale)" },
+      range: [low - 0.15 * (high - low), high + AXIS_PADDING * (high - low)],
+    };
+  }
+  const [low, high] = extent(objectives);
   const [lowest, highest] = extent(data.flatMap(({ y }) => y as number[]));
-  const padding = AXIS_PADDING * spread;
-  const from = Math.max(lowest, low - spread);
-  const to = Math.min(highest, high + spread);
-  return { range: [from - padding, to + padding] };
+  // How far from the incumbents a dual bound may lie before it is cut off.
+  const reach = Math.max(
+    2 * (high - low),
+    0.05 * Math.abs(low),
+    ...runs.map(({ result }) => 3 * Math.abs(result.objective - result.bound)).filter(
+      Number.isFinite,
+    ),
+  );
+  if (!reach || (lowest >= low - reach && highest <= high + reach)) return axis;
+  const from = Math.max(lowest, low - reach / 2);
+  const to = Math.min(highest, high + reach / 2);
+  return { ...axis, range: [from - AXIS_PADDING * (to - from), to + AXIS_PADDING * (to - from)] };
 }
 
 /**
@@ -170,13 +198,8 @@ function sourceMarkers({ result: { steps } }: Run, byTime: boolean, full: Run): 
       type: "scatter",
       mode: "markers",
       name: `found by ${source}`,
-      x: placesOf(found, byTime),
+      x: found.map((step) => byTime ? step.seconds : step.index),
       y: found.map((step) => step.objective),
       marker: { size: 9, color: COLOURS[(sources.indexOf(source) + 1) % COLOURS.length] },
     }));
-}
-
-/** Where steps lie along the horizontal axis. */
-function placesOf(steps: readonly Step<unknown>[], byTime: boolean): number[] {
-  return steps.map((step) => byTime ? step.seconds : step.index);
 }

@@ -5,13 +5,22 @@
  */
 import { ModelError } from "../../base/error.ts";
 import { extent } from "../../base/lists.ts";
-import type { Result, Step, Values } from "../../problem/record/result.ts";
+import type { Cut, Result, Step, Values } from "../../problem/record/result.ts";
 import { MAX_LISTED, MAX_MARKERS } from "../sizes.ts";
 import { roundSize } from "../still/axis.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { escapeHtml, formatNumber, oneLine } from "../text.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
-import { clip, edgeIn, evenly, Plane, type Point, rectangle } from "./plane.ts";
+import {
+  clip,
+  edgeIn,
+  evenly,
+  type HalfPlane,
+  Plane,
+  type Point,
+  rectangle,
+  SAMPLES_PER_AXIS,
+} from "./plane.ts";
 import { readRuns, summarise } from "./runs.ts";
 import { SOLVED_MODELS } from "./solved_model.ts";
 
@@ -31,6 +40,16 @@ export function plotSearch(result: Result<unknown>): Figure {
   const flat = (values: Values) => scene.names.map((name) => values[name]).flat(Infinity);
   const pointOf = ({ values }: { values: Values }) =>
     plane.axes.map((j) => flat(values)[j]) as unknown as Point;
+  // A cut in the plane. The terms of the fixed variables move to its right-hand side.
+  const halfPlaneOf = ({ coefficients, rhs }: Cut): HalfPlane => {
+    const normal = flat(coefficients);
+    const fixedPart = normal.reduce(
+      (sum, coefficient, j) =>
+        plane.axes.includes(j) ? sum : sum + coefficient * plane.formulation.lower[j],
+      0,
+    );
+    return [normal[plane.axes[0]], normal[plane.axes[1]], rhs - fixedPart];
+  };
   const steps = result.steps as Step[];
   const path = steps.map(pointOf);
   const window = plane.window(path);
@@ -42,9 +61,12 @@ export function plotSearch(result: Result<unknown>): Figure {
   ];
   const cuts = shown.map((k) => plane.tangentCut(path[k]));
   const frames = shown.map((k, frame): PlotlyObject[] => {
-    const { substeps = [] } = steps[k];
-    const tried = substeps.filter(({ improves }) => !improves).slice(0, MAX_LISTED).map(pointOf);
+    const tried = (steps[k].substeps ?? []).filter((substep) => !substep.improves).slice(
+      0,
+      MAX_LISTED,
+    );
     const [a, b, c] = cuts[frame];
+    const isPaper = result.method === "paper";
     return [
       {
         name: "cut off",
@@ -58,25 +80,25 @@ export function plotSearch(result: Result<unknown>): Figure {
         line: { color: "rgba(213,94,0,0.45)", width: 1 },
       },
       {
-        name: result.method === "paper" ? "cut" : "tangent at the step",
+        name: isPaper ? "cut" : "tangent at the step",
         ...segments([edgeIn(box, cuts[frame])]),
         line: { color: COLOURS[1], width: 2.5 },
       },
       {
         name: "substep cuts",
-        ...segments(tried.map((point) => edgeIn(box, plane.tangentCut(point)))),
+        ...segments(tried.flatMap(({ cut }) => cut ? [edgeIn(box, halfPlaneOf(cut))] : [])),
         line: { color: COLOURS[3], width: 1.5, dash: "dash" },
       },
       {
         name: "tried, no better",
-        ...coordinates(tried),
+        ...coordinates(tried.map(pointOf)),
         mode: "markers",
         marker: { color: COLOURS[3], symbol: "x", size: 10 },
       },
       {
         name: "path",
         ...coordinates(
-          shown.slice(0, frame + 1).map((i) => path[i]),
+          path.filter((_, i) => i <= k && (steps.length <= MAX_MARKERS || shown.includes(i))),
         ),
         mode: "lines+markers",
         line: { color: COLOURS[0], width: 2.5 },
@@ -128,22 +150,23 @@ export function plotSearch(result: Result<unknown>): Figure {
  * else 1.
  */
 function background(plane: Plane, window: [Point, Point], sense: number): PlotlyObject[] {
-  const ranges = plane.withinBounds(window);
-  const [x, y] = ranges.map((range) => evenly(range, MAX_MARKERS));
+  const [x, y] = window.map((range) =>
+    evenly(range, SAMPLES_PER_AXIS).map((value) => Number(value.toPrecision(12)))
+  );
   const z = y.map((v) => x.map((u) => sense * plane.valueAt([u, v])));
   // Contours leave out the worst tenth of the values, since a pole would use up all the levels.
   const sorted = z.flat().filter(Number.isFinite).sort((a, b) => sense * (a - b));
   const [start, end] = extent([sorted[0], sorted[Math.floor(0.9 * sorted.length)]]);
   const size = roundSize((end - start) / 10);
-  const points = plane.valuesOn(0, ranges[0]).flatMap((u) =>
-    plane.valuesOn(1, ranges[1]).map((v): Point => [u, v])
+  const points = plane.valuesOn(0, window[0]).flatMap((u) =>
+    plane.valuesOn(1, window[1]).map((v): Point => [u, v])
   );
   const dots = (name: string, isFeasible: boolean, color: string) => ({
     type: "scatter",
     name,
     ...coordinates(points.filter((point) => plane.isFeasible(point) === isFeasible)),
     mode: "markers",
-    marker: { color, size: 4 },
+    marker: { color, size: points.length > 600 ? 3 : 5 },
   });
   return [
     {
@@ -151,7 +174,9 @@ function background(plane: Plane, window: [Point, Point], sense: number): Plotly
       name: "objective contours",
       x,
       y,
-      z,
+      z: z.map((row) =>
+        row.map((value) => Number.isFinite(value) ? Number(value.toPrecision(7)) : null)
+      ),
       showscale: false,
       showlegend: true,
       hoverinfo: "skip",

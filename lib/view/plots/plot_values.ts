@@ -7,7 +7,7 @@ import { extent } from "../../base/lists.ts";
 import { Axis } from "../../expr/keys/axis.ts";
 import type { Result } from "../../problem/record/result.ts";
 import { choicesIn, labelText, type NamedArray, zeroTest } from "../arrays.ts";
-import { LINE_HEIGHT, MARGIN, MAX_GRID_SIDE, MAX_LISTED, MAX_MARKERS } from "../sizes.ts";
+import { LINE_HEIGHT, MAX_GRID_SIDE, MAX_LISTED, MAX_MARKERS } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { escapeHtml, formatNumber, oneLine, outcomeOf } from "../text.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
@@ -155,8 +155,8 @@ function grid(given: NamedArray): Drawing {
     return isZero(value) ? "" : formatNumber(value, 3);
   };
   const text = rows.map((row) => row.map(textOf));
-  const side = Math.max(columnLabels.length, rowLabels.length);
-  const showsNumbers = !names && side <= MAX_GRID_SIDE;
+  const showsNumbers = !names && columnLabels.length <= MAX_GRID_SIDE &&
+    rowLabels.length <= MAX_LISTED;
   const heatmap = {
     type: "heatmap",
     x: columnLabels,
@@ -165,13 +165,13 @@ function grid(given: NamedArray): Drawing {
     text,
     hoverinfo: names ? "x+y+text" : "x+y+z",
     hoverongaps: false,
-    ...side <= MAX_MARKERS && { xgap: 1, ygap: 1 },
+    ...columnLabels.length <= 100 && rowLabels.length <= 100 && { xgap: 1, ygap: 1 },
     ...showsNumbers && { texttemplate: "%{text}" },
     ...names ? discreteScale(names.length) : continuousScale(array.values),
     showscale: !names && !showsNumbers,
   };
   // Traces with no points give the choices their legend.
-  const keys = names?.slice(0, MAX_LISTED).map((name, k) => (
+  const keys = names?.slice(0, 3 * COLOURS.length).map((name, k) => (
     {
       type: "bar",
       name,
@@ -187,8 +187,7 @@ function grid(given: NamedArray): Drawing {
       ...categories(array.shape.length === 2 ? array.axes?.[0] : undefined),
       autorange: "reversed",
     },
-    height: 3 * MARGIN +
-      LINE_HEIGHT * Math.min(Math.max(rowLabels.length, keys.length), MAX_LISTED),
+    height: 150 + LINE_HEIGHT * Math.min(Math.max(rowLabels.length, keys.length, 5), MAX_LISTED),
     showlegend: keys.length > 0,
   };
   return { data: [heatmap, ...keys], layout };

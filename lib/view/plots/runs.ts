@@ -5,16 +5,10 @@
 import { ModelError, show } from "../../base/error.ts";
 import { extent } from "../../base/lists.ts";
 import type { Result } from "../../problem/record/result.ts";
-import {
-  AXIS_PADDING,
-  MAX_CELL_LENGTH,
-  MAX_GRID_SIDE,
-  MAX_LINE_LENGTH,
-  MAX_MARKERS,
-} from "../sizes.ts";
+import { LOG_AXIS_RATIO, MAX_GRID_SIDE } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
 import { escapeHtml, oneLine, outcomeOf } from "../text.ts";
-import { AXIS, COLOURS, type Figure } from "./figure.ts";
+import { AXIS, COLOURS } from "./figure.ts";
 
 /** One result, or several to compare, by label. */
 export type Runs = Result<unknown> | Readonly<Record<string, Result<unknown>>>;
@@ -44,68 +38,49 @@ export function readRuns(input: Runs, caller: string): Run[] {
   }
   return entries.map(([label, result], k) => ({
     result,
-    label: oneLine(label, MAX_CELL_LENGTH),
+    label,
     colour: COLOURS[k % COLOURS.length],
-    name: (series) => label ? `${escapeHtml(oneLine(label, MAX_CELL_LENGTH))}: ${series}` : series,
+    name: (series) => label ? `${escapeHtml(oneLine(label, 30))}: ${series}` : series,
   }));
 }
 
 /** A subtitle that says how the runs ended. */
 export function summarise(runs: Run[]): string {
+  const outcomes = new Set(runs.map(({ result }) => outcomeOf(result)));
   if (runs.length === 1) return `${outcomeOf(runs[0].result)}, by method ${runs[0].result.method}`;
-  const outcomes = runs.map(({ label, result }) => `${label}: ${outcomeOf(result)}`);
-  return oneLine(outcomes.join("; "), MAX_LINE_LENGTH);
-}
-
-/** An axis of step numbers. One more position follows a run's last step, and stands for its end. */
-export function stepAxis(runs: Run[]): PlotlyObject {
-  const isShort = runs.every(({ result }) => result.stats.steps <= MAX_GRID_SIDE);
-  return {
-    ...AXIS,
-    title: { text: "step (a run's last position is its end)" },
-    exponentformat: "none",
-    // A short axis would otherwise get ticks between the steps.
-    ...isShort && { dtick: 1 },
-  };
+  if (outcomes.size === 1) return `every run ${[...outcomes][0]}`;
+  return oneLine(
+    runs.map(({ label, result }) => `${oneLine(label, 30)}: ${outcomeOf(result)}`).join("; "),
+    130,
+  );
 }
 
 /**
- * Makes an axis logarithmic if its values are all positive, and a linear one would put the smallest
- * within a marker's width of 0.
+ * An axis of step numbers. One more position follows a run's last step, and stands for the end of
+ * its solve. On a short run it is labelled "proof" or "end".
  */
-export function logScaleFor(values: number[]): PlotlyObject | undefined {
+export function stepAxis(runs: Run[]): PlotlyObject {
+  const last = Math.max(...runs.map(({ result }) => result.stats.steps));
+  const axis = {
+    ...AXIS,
+    title: { text: "step (new incumbent)" },
+    range: [-0.5 - last / 50, last * 1.02 + 0.5],
+    exponentformat: "none",
+  };
+  if (runs.length > 1 || last > MAX_GRID_SIDE) {
+    return {
+      ...axis,
+      ...last < 10 && { dtick: 1 },
+      title: { text: "step (a run's last position is its end)" },
+    };
+  }
+  const tickvals = Array.from({ length: last + 1 }, (_, k) => k);
+  const end = runs[0].result.status === "limit" ? "end" : "proof";
+  return { ...axis, tickvals, ticktext: tickvals.map((k) => k < last ? String(k) : end) };
+}
+
+/** Whether values are all positive, and spread too widely for a linear axis. */
+export function needsLogAxis(values: number[]): boolean {
   const [min, max] = extent(values);
-  return min > 0 && max > MAX_MARKERS * min ? { type: "log", dtick: 1 } : undefined;
-}
-
-/** A vertical axis with its traces. */
-export interface Panel {
-  readonly title: string;
-  readonly axis: PlotlyObject;
-  readonly traces: PlotlyObject[];
-}
-
-/** Panels from the top down, which share the horizontal axis under the last one. */
-export function stackPanels(
-  panels: Panel[],
-  xaxis: PlotlyObject,
-): Pick<Figure, "data" | "layout"> {
-  const count = panels.length;
-  const layout: PlotlyObject = { xaxis, height: 340 + 110 * count };
-  const listed = new Set<string>();
-  const data = panels.flatMap(({ title, axis, traces }, k) => {
-    // plotly numbers its axes y, y2, y3 and so on, and puts the horizontal one under the first.
-    const place = count - k;
-    const number = place > 1 ? place : "";
-    const text = axis.type === "log" ? `${title} (log scale)` : title;
-    const domain = [place - 1, place - AXIS_PADDING].map((end) => end / count);
-    layout[`yaxis${number}`] = { ...AXIS, ...axis, domain, title: { text } };
-    return traces.map((trace) => {
-      // A series that is in several panels is in the legend once.
-      const showlegend = !listed.has(trace.name);
-      listed.add(trace.name);
-      return { showlegend, ...trace, yaxis: `y${number}` };
-    });
-  });
-  return { data, layout };
+  return min > 0 && max > LOG_AXIS_RATIO * min;
 }

@@ -21,7 +21,12 @@ import { plotCuts } from "../plots/plot_cuts.ts";
 import { plotObjective } from "../plots/plot_objective.ts";
 import { plotSearch } from "../plots/plot_search.ts";
 import { type Block, SOLVED_MODELS, type SolvedModel } from "../plots/solved_model.ts";
-import { MAX_CELL_LENGTH, MAX_LABEL_LENGTH, MAX_LINE_LENGTH, MAX_SUMMARY_ROWS } from "../sizes.ts";
+import {
+  MAX_CELL_LENGTH,
+  MAX_EXPRESSION_LENGTH,
+  MAX_LABEL_LENGTH,
+  MAX_SUMMARY_ROWS,
+} from "../sizes.ts";
 import { firstOf, formatGap, formatNumber, oneLine, outcomeOf } from "../text.ts";
 
 /** Makes a result print as a summary, show as a table, and save as a page with its figures. */
@@ -163,7 +168,7 @@ function headline({ status, objective, bound, gap }: Result): string {
 function conflictReport({ conflict = [], conflictRows = [] }: Result): Report {
   if (!conflict.length) return [];
   const listOf = (heading: string, names: readonly string[]): Table[] =>
-    table([heading], names.map((name) => [oneLine(name, MAX_LINE_LENGTH)]));
+    table([heading], names.map((name) => [oneLine(name, MAX_EXPRESSION_LENGTH)]));
   const subject = conflict.length === 1
     ? "this constraint cannot hold"
     : `these ${conflict.length} constraints cannot hold together`;

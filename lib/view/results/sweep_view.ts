@@ -2,13 +2,13 @@
  * The result of `Model.sweep`, which solves a model for each value of one datum: its types, its
  * table and its plot.
  */
-import type { PlotlyObject } from "../still/svg.ts";
 import { counted, grouped, ModelError, show } from "../../base/error.ts";
 import { groupBy } from "../../base/lists.ts";
 import type { Result, Status, Values } from "../../problem/record/result.ts";
 import { addDisplay, reportView } from "../display.ts";
 import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "../plots/figure.ts";
 import { MAX_GRID_SIDE } from "../sizes.ts";
+import type { PlotlyObject } from "../still/svg.ts";
 import { escapeHtml, firstOf, formatGap, formatNumber, oneLine } from "../text.ts";
 
 /** One solve of a sweep. */

@@ -1,12 +1,8 @@
 /** An axis of a static SVG figure: it maps data values to pixels, and chooses its ticks. */
-import { clamp } from "../../problem/domain.ts";
 import { extent } from "../../base/lists.ts";
-import { AXIS_PADDING, CHARACTER_WIDTH, LINE_HEIGHT, MAX_MARKERS } from "../sizes.ts";
+import { AXIS_PADDING, CHARACTER_WIDTH } from "../sizes.ts";
 import { formatNumber } from "../text.ts";
 import { linesOf, type PlotlyObject } from "./svg.ts";
-
-/** Browsers drop a path that has a point many more pixels away than this. */
-const MAX_PIXEL = 1e6;
 
 /** The smallest of 1, 2 or 5 times a power of ten that is not below `size`. */
 export function roundSize(size: number): number {
@@ -14,16 +10,11 @@ export function roundSize(size: number): number {
   return power * ([1, 2, 5].find((digit) => digit * power >= size) ?? 10);
 }
 
-interface Tick {
-  readonly pixel: number;
-  readonly text: string;
-}
-
 /** A linear, logarithmic or category axis, from plotly's description of it and the values on it. */
 export class Axis {
   private readonly isLog: boolean;
   /** The position of each category, from 0. It is empty on a numeric axis. */
-  private readonly categories: ReadonlyMap<unknown, number>;
+  private readonly categories = new Map<unknown, number>();
   /** The `level` at each end. As in plotly, on a logarithmic axis these are powers of ten. */
   private readonly range: readonly number[];
 
@@ -31,25 +22,32 @@ export class Axis {
   constructor(
     readonly layout: PlotlyObject,
     values: readonly unknown[],
+    hasBars: boolean,
     readonly from: number,
     readonly to: number,
   ) {
     this.isLog = layout.type === "log";
     const isText = (value: unknown) => typeof value === "string" && Number.isNaN(Number(value));
-    const hasCategories = layout.type === "category" || values.some(isText);
-    const names = hasCategories ? new Set(values.filter((value) => value !== null)) : [];
-    this.categories = new Map(Array.from(names, (name, k) => [name, k]));
+    if (layout.type === "category" || values.some(isText)) {
+      for (const value of new Set(values)) {
+        if (value !== null) this.categories.set(value, this.categories.size);
+      }
+    }
     const levels = values.map((value) => this.level(value)).filter(Number.isFinite);
-    if (layout.rangemode === "tozero" || !levels.length) levels.push(0);
-    const [low, high] = extent(levels);
-    const padding = hasCategories ? 0.5 : AXIS_PADDING * (high - low || Math.abs(low) || 1);
-    const range = [low - padding, high + padding].map((end, k) => layout.range?.[k] ?? end);
-    this.range = layout.autorange === "reversed" ? range.toReversed() : range;
-  }
-
-  /** In pixels. */
-  get length(): number {
-    return Math.abs(this.to - this.from);
+    let [low, high] = levels.length ? extent(levels) : [0, 1];
+    const startsAtZero = !this.isLog && !this.categories.size &&
+      (hasBars || layout.rangemode === "tozero");
+    if (startsAtZero) {
+      low = Math.min(low, 0);
+      high = Math.max(high, 0);
+    }
+    const padding = this.categories.size
+      ? 0.5
+      : AXIS_PADDING * (high - low) || Math.max(1, 1e-6 * Math.abs(low));
+    this.range = [startsAtZero && !low ? 0 : low - padding, high + padding].map((end, k) =>
+      Number.isFinite(layout.range?.[k]) ? layout.range[k] : end
+    );
+    if (layout.autorange === "reversed") this.range = this.range.toReversed();
   }
 
   /**
@@ -57,38 +55,54 @@ export class Axis {
    * logarithmic one.
    */
   pixel(value: unknown): number {
-    const level = this.level(value);
-    const [low, high] = this.range;
-    const pixel = this.from + (this.to - this.from) * (level - low) / (high - low);
-    return Number.isFinite(level) ? clamp(pixel, -MAX_PIXEL, MAX_PIXEL) : NaN;
+    return this.pixelAt(this.level(value));
   }
 
-  /** Of `count` items that each need `room` pixels, one in this many fits along the axis. */
-  strideFor(count: number, room: number): number {
-    return Math.ceil(count * room / this.length);
+  /** The pixel from which bars rise. */
+  get base(): number {
+    return this.isLog ? this.from : this.pixel(0);
   }
 
-  /** The labelled ticks, thinned so that no two labels overlap. */
-  ticks(): Tick[] {
+  /**
+   * The labelled ticks, about one for every `spacing` pixels. Given ticks and categories are
+   * thinned to fit.
+   */
+  ticks(spacing: number): { pixel: number; text: string }[] {
+    const max = Math.max(2, Math.floor(Math.abs(this.to - this.from) / spacing));
     const { tickvals, ticktext } = this.layout;
-    const ticks = Array.from(tickvals ?? this.tickValues(), (value: unknown, k) => {
-      const text = typeof value === "number" ? formatNumber(value) : String(value);
-      return { pixel: this.pixel(value), text: linesOf(ticktext?.[k] ?? text)[0] };
-    });
-    const [, longest] = extent(ticks.map(({ text }) => text.length));
-    const isHorizontal = this.from < this.to;
-    const room = isHorizontal ? CHARACTER_WIDTH * (longest + 1) : LINE_HEIGHT;
-    const stride = this.strideFor(ticks.length, room);
-    return ticks.filter((_, k) => k % stride === 0);
+    const given: unknown[] | undefined = tickvals ??
+      (this.categories.size ? [...this.categories.keys()] : undefined);
+    // Long labels that stand side by side need their width.
+    const longest = this.from < this.to && given
+      ? extent(given.map((value) => String(value).length))[1]
+      : 0;
+    const maxLabels = Math.min(
+      3 * max,
+      Math.max(1, Math.floor(Math.abs(this.to - this.from) / (CHARACTER_WIDTH * longest + 4))),
+    );
+    const stride = given ? Math.ceil(given.length / maxLabels) : 1;
+    return Array.from(given ?? this.roundValues(max), (value, k) => ({
+      pixel: this.pixel(value),
+      text:
+        linesOf(ticktext?.[k] ?? (typeof value === "number" ? formatNumber(value, 12) : value))[0],
+    })).filter(({ pixel }, k) =>
+      k % stride === 0 && (pixel - this.from) * (pixel - this.to) <= 1e-6
+    );
   }
 
-  /** The categories, or else round levels that lie at least a line of text apart. */
-  private tickValues(): unknown[] {
-    if (this.categories.size) return [...this.categories.keys()];
+  /** About `max` round values within the range. */
+  private roundValues(max: number): number[] {
     const [low, high] = extent(this.range);
-    const step = roundSize((high - low) * LINE_HEIGHT / this.length);
-    const levels = multiples(low, high, Math.max(step, Number(this.layout.dtick) || 0));
-    return this.isLog ? levels.map((power) => Number((10 ** power).toPrecision(2))) : levels;
+    if (!this.isLog) {
+      return multiples(
+        low,
+        high,
+        Math.max(Number(this.layout.dtick) || 0, roundSize((high - low) / max)),
+      );
+    }
+    return high - low < 1.5
+      ? multiples(10 ** low, 10 ** high, roundSize((10 ** high - 10 ** low) / max))
+      : multiples(low, high, Math.ceil((high - low) / max)).map((power) => 10 ** power);
   }
 
   /**
@@ -100,11 +114,18 @@ export class Axis {
     const number = Number(value ?? NaN);
     return this.isLog ? Math.log10(number) : number;
   }
+
+  private pixelAt(level: number): number {
+    const [low, high] = this.range;
+    const pixel = this.from + (this.to - this.from) * (level - low) / (high - low);
+    // Browsers drop a path with a point much farther off than this.
+    return Number.isFinite(level) ? Math.max(-1e6, Math.min(pixel, 1e6)) : NaN;
+  }
 }
 
-/** The multiples of `step` within a range, up to as many as an axis has room for. */
+/** The multiples of `step` within a range, up to the 50 that a picture can show. */
 export function multiples(low: number, high: number, step: number): number[] {
   const first = Math.ceil(low / step);
-  const length = Math.min(Math.floor(high / step) - first + 1, MAX_MARKERS);
+  const length = Math.min(Math.floor(high / step) - first + 1, 50);
   return Array.from({ length }, (_, k) => (first + k) * step);
 }

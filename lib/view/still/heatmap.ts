@@ -2,21 +2,24 @@
  * Draws a plotly heatmap trace as SVG. Each cell is a thick horizontal stroke, and all cells of one
  * colour share a path, which keeps the picture small.
  */
-import { clamp } from "../../problem/domain.ts";
-import { CHARACTER_WIDTH } from "../sizes.ts";
 import type { Axis } from "./axis.ts";
-import { element, label, linesOf, pathThrough, type PlotlyObject, rounded } from "./svg.ts";
+import { element, label, linesOf, type PlotlyObject, rounded } from "./svg.ts";
 
 /**
- * The markup of one heatmap, with the cells' texts if the trace shows them. A grid whose cells would
- * be smaller than a character is drawn from an even sample of its rows and columns.
+ * Colours between two stops of a scale are rounded to this many steps, so that cells can share
+ * paths.
  */
+const SHADES = 16;
+/** A grid with more rows or columns than this is drawn from an even sample of them. */
+const MAX_CELLS_PER_SIDE = 120;
+
+/** The markup of one heatmap, with the cells' texts if the trace shows them. */
 export function cells(trace: PlotlyObject, xAxis: Axis, yAxis: Axis): string {
   const { x, y, z, text, texttemplate, xgap = 0 } = trace;
-  const columnStep = xAxis.strideFor(x.length, CHARACTER_WIDTH);
-  const rowStep = yAxis.strideFor(y.length, CHARACTER_WIDTH);
-  const width = xAxis.length / x.length * columnStep - xgap;
-  const height = yAxis.length / y.length * rowStep - xgap;
+  const columnStep = Math.ceil(x.length / MAX_CELLS_PER_SIDE);
+  const rowStep = Math.ceil(y.length / MAX_CELLS_PER_SIDE);
+  const width = Math.abs(xAxis.to - xAxis.from) / x.length * columnStep - xgap;
+  const height = Math.abs(yAxis.to - yAxis.from) / y.length * rowStep - xgap;
   const paths = new Map<string, string>();
   const texts: string[] = [];
   for (let i = 0; i < y.length; i += rowStep) {
@@ -25,7 +28,7 @@ export function cells(trace: PlotlyObject, xAxis: Axis, yAxis: Axis): string {
       const left = xAxis.pixel(x[j]);
       const middle = yAxis.pixel(y[i]);
       const shade = shadeAt(trace, z[i][j]);
-      const stroke = `${pathThrough([[left - width / 2, middle]])}h${rounded(width)}`;
+      const stroke = `M${rounded(left - width / 2)} ${rounded(middle)}h${rounded(width)}`;
       paths.set(shade, (paths.get(shade) ?? "") + stroke);
       if (texttemplate && text?.[i]?.[j]) {
         const style = { "text-anchor": "middle", "font-size": 11 };
@@ -39,15 +42,22 @@ export function cells(trace: PlotlyObject, xAxis: Axis, yAxis: Axis): string {
   ].join("");
 }
 
-/** The colour of a value on the trace's scale, as a CSS mix of the two stops around it. */
+/**
+ * The colour of a value on the trace's scale. Only colours written as `#rrggbb` are interpolated.
+ */
 function shadeAt({ colorscale, zmin = 0, zmax = 1 }: PlotlyObject, value: number): string {
   const stops: [number, string][] = Array.isArray(colorscale)
     ? colorscale
     : [[0, "#f4f4f4"], [1, "#56b4e9"]];
-  const share = clamp((value - zmin) / (zmax - zmin), 0, 1);
+  const share = Math.max(0, Math.min(1, (value - zmin) / (zmax - zmin)));
   const at = Math.max(1, stops.findIndex(([stop]) => stop >= share));
   const [from, first] = stops[at - 1];
   const [to, second] = stops[at];
-  const percent = Math.round(100 * (share - from) / (to - from));
-  return `color-mix(in srgb,${first},${second} ${percent}%)`;
+  if (![first, second].every((colour) => /^#[\da-f]{6}$/i.test(colour))) return second;
+  const part = Math.round(SHADES * (share - from) / (to - from)) / SHADES;
+  const channels = [1, 3, 5].map((k) => {
+    const [a, b] = [first, second].map((colour) => parseInt(colour.slice(k, k + 2), 16));
+    return Math.round(a + part * (b - a));
+  });
+  return `rgb(${channels})`;
 }

@@ -4,18 +4,28 @@
  */
 import { type Axis, multiples } from "./axis.ts";
 import { cells } from "./heatmap.ts";
-import { element, pathThrough, type Pixel, type PlotlyObject } from "./svg.ts";
+import { element, pathThrough, type Pixel, type PlotlyObject, rounded } from "./svg.ts";
 
 /** SVG's dash pattern for each of plotly's names. */
-const DASHES: ReadonlyMap<unknown, string> = new Map([["dot", "2 4"], ["dash", "8 6"]]);
-/** The strokes of each marker symbol, as path data from its centre. Any other is drawn as a dot. */
-const SYMBOLS: ReadonlyMap<unknown, string> = new Map([
-  ["star", "m0 -8l4.7 14.5l-12.3 -9h15.2l-12.3 9z"],
-  ["x", "m-4 -4l8 8m0 -8l-8 8"],
-  ["circle-open", "m-4 0a4 4 0 0 0 8 0a4 4 0 0 0 -8 0"],
-  ["diamond-open", "m0 -3l3 3l-3 3l-3 -3z"],
-  ["triangle-down", "m-4 -3h8l-4 7z"],
-]);
+const DASHES: Readonly<Record<string, string>> = { dot: "2 4", dash: "8 6" };
+/**
+ * The outlines of marker symbols, in units of the marker's radius. Any other symbol is drawn as a
+ * circle.
+ */
+const SYMBOLS: Readonly<Record<string, readonly Pixel[]>> = {
+  star: polygon(10, (k) => k % 2 ? 0.55 : 1.35),
+  x: polygon(8, (k) => k % 2 ? 1.3 : 0.55),
+  diamond: polygon(4, () => 1.3),
+  "triangle-down": polygon(3, () => -1.2),
+};
+
+/** Corners at equal angles around the origin, the first straight up. */
+function polygon(corners: number, radius: (k: number) => number): Pixel[] {
+  return Array.from({ length: corners }, (_, k) => {
+    const angle = 2 * Math.PI * k / corners;
+    return [radius(k) * Math.sin(angle), -radius(k) * Math.cos(angle)];
+  });
+}
 
 function colourOf({ marker, line }: PlotlyObject): string {
   return [marker?.color, line?.color].find((colour) => typeof colour === "string") ?? "#1f77b4";
@@ -23,31 +33,46 @@ function colourOf({ marker, line }: PlotlyObject): string {
 
 /** A line through the points, in the trace's style. */
 function stroke(trace: PlotlyObject, points: readonly (Pixel | undefined)[]): string {
-  const { line = {}, fillcolor = "none" } = trace;
+  const { line = {}, fill, fillcolor } = trace;
   return element("path", {
-    d: pathThrough(points, line.shape === "hv"),
-    fill: fillcolor,
+    d: pathThrough(points),
+    fill: fill === "toself" ? fillcolor ?? "none" : "none",
     stroke: line.color ?? colourOf(trace),
     "stroke-width": line.width ?? 2,
-    "stroke-dasharray": DASHES.get(line.dash),
+    "stroke-dasharray": Object.hasOwn(DASHES, line.dash) ? DASHES[line.dash] : undefined,
   });
 }
 
-/** A marker at each point, or one for all that share a pixel. A marker of size 0 is left out. */
+/** A marker at each point, except where an earlier one lies on the same square of two pixels. */
 function markers(trace: PlotlyObject, points: readonly (Pixel | undefined)[]): string {
-  const { size = 6, symbol } = trace.marker ?? {};
-  const strokes = SYMBOLS.get(symbol);
-  const places = points.flatMap((point, k) =>
-    point && size[k] !== 0 ? `M${point.map(Math.round).join(" ")}` : []
-  );
-  return element("path", {
-    // A line of no length with round caps is the shortest way to write a dot.
-    d: Array.from(new Set(places), (place) => place + (strokes ?? "h0")).join(""),
-    fill: "none",
-    stroke: colourOf(trace),
-    "stroke-width": strokes ? 2 : size,
-    "stroke-linecap": "round",
+  const { size = 6, symbol = "" } = trace.marker ?? {};
+  const shape = String(symbol).replace("-open", "");
+  const colour = colourOf(trace);
+
+  const seen = new Set<string>();
+  const shown = points.flatMap((point, k) => {
+    const radius = (size[k] ?? size) / 2;
+    const place = point?.map((pixel) => Math.round(pixel / 2)).join(" ");
+    if (!place || !radius || seen.has(place)) return [];
+    seen.add(place);
+    return { point: point!, radius };
   });
+  const isOpen = shape !== symbol;
+  if (shape === "" || shape === "circle" && !isOpen) {
+    // A line of no length with round caps is the shortest way to write a dot.
+    const d = shown.map(({ point }) => `${pathThrough([point])}h0`).join("");
+    return element("path", {
+      d,
+      stroke: colour,
+      "stroke-width": 2 * (shown[0]?.radius ?? 0),
+      "stroke-linecap": "round",
+    });
+  }
+  const outline = Object.hasOwn(SYMBOLS, shape) ? SYMBOLS[shape] : polygon(10, () => 1);
+  const d = shown.map(({ point: [x, y], radius }) =>
+    `${pathThrough(outline.map(([u, v]) => [x + radius * u, y + radius * v]))}z`
+  ).join("");
+  return element("path", { d, ...isOpen ? { fill: "none", stroke: colour } : { fill: colour } });
 }
 
 function pixelsOf(trace: PlotlyObject, xAxis: Axis, yAxis: Axis): (Pixel | undefined)[] {
@@ -72,27 +97,36 @@ function thinned(points: readonly (Pixel | undefined)[]): (Pixel | undefined)[] 
 }
 
 function scatter(trace: PlotlyObject, points: readonly (Pixel | undefined)[]): string {
-  const { mode = "lines+markers" } = trace;
+  const { mode = "lines+markers", line } = trace;
   const kept = thinned(points);
-  return (/lines/.test(mode) ? stroke(trace, kept) : "") +
-    (/markers/.test(mode) ? markers(trace, kept) : "");
+  const corners = line?.shape !== "hv"
+    ? kept
+    : kept.flatMap((point, k): (Pixel | undefined)[] =>
+      point && kept[k - 1] ? [[point[0], kept[k - 1]![1]], point] : [point]
+    );
+  return (/lines/.test(mode) ? stroke(trace, corners) : "") +
+    (/markers/.test(mode) ? markers(trace, points) : "");
 }
 
 /**
- * Each bar is a thick vertical stroke, up from its `base` or from 0. The trace is one of a `group`
- * that stand side by side.
+ * Each bar is a thick vertical stroke. The trace is number `slot` of `slots` that stand side by
+ * side.
  */
-function bars(trace: PlotlyObject, xAxis: Axis, yAxis: Axis, group: PlotlyObject[]): string {
-  const width = 0.8 * xAxis.length / trace.x.length / group.length;
-  const offset = (group.indexOf(trace) + 0.5 - group.length / 2) * width;
-  const ends = pixelsOf(trace, xAxis, yAxis).flatMap((top, k): (Pixel | undefined)[] => {
-    if (!top) return [];
-    // A logarithmic axis has no 0, so its bars rise from its foot.
-    const foot = yAxis.pixel(trace.base?.[k] ?? 0) || yAxis.from;
-    const x = top[0] + offset;
-    return [[x, foot], [x, top[1]], undefined];
-  });
-  return element("path", { d: pathThrough(ends), stroke: colourOf(trace), "stroke-width": width });
+function bars(trace: PlotlyObject, xAxis: Axis, yAxis: Axis, slot: number, slots: number): string {
+  const places = (trace.x as unknown[]).map((value) => xAxis.pixel(value)).sort((a, b) => a - b);
+  // The smallest distance between two bars of the trace.
+  const pitch = places.reduce(
+    (min, place, k) => Math.min(min, place - places[k - 1] || Infinity),
+    (xAxis.to - xAxis.from) / 2,
+  );
+  const width = 0.8 * pitch / slots;
+  const d = pixelsOf(trace, xAxis, yAxis).map((top, k) => {
+    const foot = trace.base?.length ? yAxis.pixel(trace.base[k]) : yAxis.base;
+    return top
+      ? `${pathThrough([[top[0] + (slot + 0.5 - slots / 2) * width, foot]])}V${rounded(top[1])}`
+      : "";
+  }).join("");
+  return element("path", { d, stroke: colourOf(trace), "stroke-width": width });
 }
 
 /** A point of a contour trace's grid. */
@@ -132,10 +166,11 @@ function crossing(from: Corner, to: Corner, level: number): Pixel[] {
   return [[x, y]];
 }
 
-/** Whether a trace is of a kind that this file draws. */
+/** Whether a trace has points, and is of a kind that this file draws. */
 export function canDraw({ type = "scatter", y, z, orientation }: PlotlyObject): boolean {
-  const isGrid = /^(contour|heatmap)$/.test(type) && Array.isArray(z);
-  return Boolean(y) && orientation !== "h" && (isGrid || /^(scatter|bar)$/.test(type));
+  return y?.length > 0 && orientation !== "h" &&
+    (type === "scatter" || type === "bar" ||
+      (/^(contour|heatmap)$/.test(type) && Array.isArray(z)));
 }
 
 /** The marks of traces that share their axes. */
@@ -146,17 +181,23 @@ export function marksOf(traces: readonly PlotlyObject[], xAxis: Axis, yAxis: Axi
     if (trace.type === "heatmap") return cells(trace, xAxis, yAxis);
     if (trace.type === "contour") return contours(trace, xAxis, yAxis);
     if (trace.type !== "bar") return scatter(trace, pixelsOf(trace, xAxis, yAxis));
-    return bars(trace, xAxis, yAxis, trace.base ? [trace] : sideBySide);
+    return bars(
+      trace,
+      xAxis,
+      yAxis,
+      Math.max(0, sideBySide.indexOf(trace)),
+      sideBySide.length || 1,
+    );
   }).join("");
 }
 
 /** A trace's sample in the legend, around a point. */
 export function keyOf(trace: PlotlyObject, [x, y]: Pixel): string {
-  if (trace.type === "bar" || trace.fillcolor) {
+  if (trace.type === "bar" || trace.fill === "toself") {
     const fill = trace.fillcolor ?? colourOf(trace);
     return element("rect", { x: x - 7, y: y - 6, width: 14, height: 12, fill });
   }
-  const line = stroke(trace, [[x - 14, y], [x + 14, y]]);
-  return (trace.mode === "markers" ? "" : line) +
-    (/markers/.test(trace.mode) ? markers(trace, [[x, y]]) : "");
+  const mode = trace.mode ?? (trace.type === "contour" ? "lines" : "lines+markers");
+  return (/lines/.test(mode) ? stroke(trace, [[x - 14, y], [x + 14, y]]) : "") +
+    (/markers/.test(mode) ? markers(trace, [[x, y]]) : "");
 }

@@ -30,24 +30,20 @@ export function rounded(coordinate: number): number {
   return Math.round(10 * coordinate) / 10;
 }
 
-/**
- * Path data for a line through the points. An undefined point breaks the line. A staircase goes
- * across to each point, and then up or down.
- */
-export function pathThrough(points: readonly (Pixel | undefined)[], isStaircase = false): string {
-  return points.map((point, k) => {
-    if (!point) return "";
-    const [x, y] = point.map(rounded);
-    if (!points[k - 1]) return `M${x} ${y}`;
-    return isStaircase ? `H${x}V${y}` : `L${x} ${y}`;
+/** Path data for a line through the points. An undefined point breaks the line. */
+export function pathThrough(points: readonly (Pixel | undefined)[]): string {
+  const places = points.map((point) => point?.map(rounded).join(" "));
+  return places.map((place, k) => {
+    if (!place || place === places[k - 1]) return "";
+    return (places[k - 1] ? "L" : "M") + place;
   }).join("");
 }
 
 const ENTITIES: Readonly<Record<string, string>> = { amp: "&", lt: "<", gt: ">", nbsp: " " };
 
 /** The plain lines of a text or a title in plotly's subset of HTML. */
-export function linesOf(given: string | PlotlyObject = ""): string[] {
-  return String(typeof given === "object" ? given?.text ?? "" : given)
+export function linesOf(text: unknown): string[] {
+  return String((text as { text?: unknown })?.text ?? (typeof text === "object" ? "" : text) ?? "")
     .split(/<br\s*\/?>/i)
     .map((line) =>
       line.replace(/<\/?(span|b|i|em|sub|sup|a)\b[^>]*>/gi, "").replace(
