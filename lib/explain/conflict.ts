@@ -23,13 +23,6 @@ import { LexSearch } from "../search/lex/lex_search.ts";
 import { type Feasibility, LinearRelaxation } from "./farkas.ts";
 import { NARROW_MARGIN } from "./strictness.ts";
 
-/** What a deletion filter leaves. */
-interface Filtered {
-  readonly groups: Condition[][];
-  /** Whether each group was proven to be needed. */
-  readonly isIrreducible: boolean;
-}
-
 /** Its task may be stopped at any pause. `constraints` and `rows` are infeasible even then. */
 export class ConflictFinder {
   /** Whether each of `constraints` was proven to be needed. */
@@ -78,15 +71,14 @@ export class ConflictFinder {
     // A constraint is needed only if the others are feasible with all their rows.
     const byConstraint = groupBy(this.formulation.conditions, ({ constraint }) => constraint);
     const candidates = constraintsOf(certified).map((k) => byConstraint.get(k)!);
-    const { isIrreducible } = yield* this.filter(candidates);
-    this.isIrreducible = isIrreducible;
+    this.isIrreducible = yield* this.filter(candidates);
     if (candidates.every((group) => group.every(({ row }) => row === group[0].row))) {
-      this.areRowsIrreducible = isIrreducible;
+      this.areRowsIrreducible = this.isIrreducible;
       return;
     }
     // The first filter works on whole constraints, and may have brought all their rows back.
     yield* this.shrinkToCertificate();
-    this.areRowsIrreducible = (yield* this.filter(groupByRow(this.infeasible))).isIrreducible;
+    this.areRowsIrreducible = yield* this.filter(groupByRow(this.infeasible));
   }
 
   /** Keeps only the rows of a Farkas certificate, if there is one and a second LP confirms it. */
@@ -103,8 +95,9 @@ export class ConflictFinder {
   /**
    * The deletion filter. It tries to drop a block of groups at a time. The block doubles after a
    * success and halves after a failure, so that a small conflict in a large model takes few tests.
+   * Returns whether each group that is left was proven to be needed.
    */
-  private *filter(groups: Condition[][]): Task<Filtered> {
+  private *filter(groups: Condition[][]): Task<boolean> {
     const relaxation = new LinearRelaxation(this.formulation, groups.flat());
     let isIrreducible = true;
     let keptCount = 0;
@@ -125,7 +118,7 @@ export class ConflictFinder {
       }
       yield;
     }
-    return { groups, isIrreducible };
+    return isIrreducible;
   }
 
   /** Tests a subset by its LP relaxation, and by a search where that does not decide. */

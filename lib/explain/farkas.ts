@@ -4,6 +4,7 @@
  * too (Gleeson and Ryan, 1990).
  */
 import type { Task } from "../base/task.ts";
+import { ZERO_CURVATURE } from "../base/tolerances.ts";
 import { isLinear } from "../expr/graph/affine.ts";
 import { linearRow } from "../presolve/rows/rows.ts";
 import type { Condition, Region } from "../problem/problem.ts";
@@ -46,9 +47,16 @@ export class LinearRelaxation {
     return status === "optimal" ? "feasible" : "unknown";
   }
 
-  /** After a test that gave "infeasible": the conditions in its certificate. */
+  /**
+   * After a test that gave "infeasible": the conditions in its certificate. Tiny multipliers are
+   * taken for rounding, so the caller must test this subset before relying on it.
+   */
   certificateSupport(): Condition[] {
-    const { indices, count } = this.lp.inverseRow;
-    return Array.from(indices.subarray(0, count), (i) => this.conditions[i]);
+    const { indices, count, values } = this.lp.inverseRow;
+    const rows = Array.from(indices.subarray(0, count));
+    const largest = rows.reduce((max, i) => Math.max(max, Math.abs(values[i])), 0);
+    return rows.filter((i) => Math.abs(values[i]) > ZERO_CURVATURE * largest).map((i) =>
+      this.conditions[i]
+    );
   }
 }

@@ -10,9 +10,13 @@
  * The solution is only near the true optimum. Each column has a *radius* within which that optimum
  * is assumed to lie, and a row that cannot become active within the radii is left out.
  */
-import type { Direction } from "../presolve/extension/direction.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
-import { EVALUATION_ERROR, FINE_FEASIBILITY, MIN_PIVOT } from "../base/tolerances.ts";
+import {
+  DISCARD_MARGIN,
+  EVALUATION_ERROR,
+  FINE_FEASIBILITY,
+  MIN_PIVOT,
+} from "../base/tolerances.ts";
 import { tapeOf } from "../expr/calculus/logic_tape.ts";
 import {
   type Affine,
@@ -37,6 +41,7 @@ import {
 } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { total } from "../expr/values/algebra.ts";
+import type { Direction } from "../presolve/extension/direction.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
 import type { Formulation } from "../problem/problem.ts";
 import { variableTolerances } from "../proof/variable_tolerance.ts";
@@ -73,7 +78,7 @@ export interface LocalRow extends LinearRow {
 
 /** What a second try may change, after the first has given no good LP. */
 export interface LocalOptions {
-  /** Shifts every violated limit to the solution. */
+  /** Shifts every violated limit to the solution. Otherwise only violations by rounding are. */
   readonly shiftsViolated?: boolean;
   /** Models every breakpoint within the radius, and not only the near ones. */
   readonly includesAllKinks?: boolean;
@@ -146,7 +151,7 @@ export class LocalModel {
     this.cost = this.stepOf(objective);
   }
 
-  /** By column: an estimate of the Lagrangian's second derivative, by one reverse sweep. */
+  /** By column: the Lagrangian's second derivative, by one reverse sweep over the graph. */
   hessianDiagonal(multipliers: ArrayLike<number>): Float64Array {
     const diagonal = new Float64Array(this.columns.length);
     const adjoints = new Map<number, number>();
@@ -168,10 +173,13 @@ export class LocalModel {
       const { op, params } = this.nodes[id - FIRST_NODE];
       if (isLogic(op) || isPiecewiseLinear(op)) continue;
       const value = this.values.get(id)!;
-      // The node's Hessian also has a multiple of its gradient's outer product, which is left out.
+      // The node's Hessian is this diagonal, plus a multiple of its gradient's outer product.
       const second = new Float64Array(u.length);
       if (isUnary(op)) second[0] = UNARY[op].secondDerivative(u[0], params[0], value, gradient[0]);
-      else JOINT[op].hessian(u, u.length, params, value, gradient, second);
+      else {
+        const outer = JOINT[op].hessian(u, u.length, params, value, gradient, second);
+        addSquare(this.steps.get(id)!, adjoint * outer);
+      }
       args.forEach((arg, k) => addSquare(this.stepOf(arg), adjoint * second[k]));
     }
     return diagonal;
@@ -387,14 +395,17 @@ export class LocalModel {
       return -1;
     }
     if (!(slack < this.radiusOf(step, Infinity))) return -1;
-    const offset = this.options.shiftsViolated ? clamp(value, lower, upper) - value : 0;
+    const magnitude = this.magnitudeOf(sum);
+    const isShifted = slack < 0 &&
+      (this.options.shiftsViolated || -slack <= DISCARD_MARGIN * magnitude);
+    const offset = isShifted ? clamp(value, lower, upper) - value : 0;
     this.rows.push({
       ids: step.ids,
       coefficients: step.coefficients,
       lower: lower - value - offset,
       upper: upper - value - offset,
       source: sum,
-      error: EVALUATION_ERROR * this.magnitudeOf(sum) + Math.abs(offset),
+      error: EVALUATION_ERROR * magnitude + Math.abs(offset),
     });
     return this.rows.length - 1;
   }

@@ -1,7 +1,8 @@
 /**
  * Scales the rows, columns and cost of a `LocalModel`, so that the accuracy of its shadow prices
- * does not depend on the user's units.
+ * does not depend on the user's units. Every factor is a power of two, which adds no rounding.
  */
+import { powerOfTwoNear } from "../base/rounding.ts";
 import { isLinear, largestCoefficient } from "../expr/graph/affine.ts";
 import type { Column, LocalModel, LocalRow } from "./local_model.ts";
 
@@ -14,9 +15,9 @@ const NONLINEAR_ROW_WEIGHT = 0.1;
 /** A value in the local model is the value here times the scale of its column, row or cost. */
 export class ScaledModel {
   readonly columns: Column[];
-  /** The largest coefficient of each row is 1 in magnitude. */
+  /** The largest coefficient of each row is near 1. */
   readonly rows: LocalRow[];
-  /** By column. The largest entry is 1 in magnitude. */
+  /** By column. The largest entry is near 1. */
   readonly cost: Float64Array;
   private readonly columnScales: Float64Array;
   private readonly rowScales: number[] = [];
@@ -32,7 +33,7 @@ export class ScaledModel {
     }));
     this.rows = local.rows.map(({ ids, coefficients, lower, upper, source, error }) => {
       const scaled = coefficients.map((coefficient, k) => coefficient * scales[ids[k]]);
-      const rowScale = largestCoefficient({ coefficients: scaled });
+      const rowScale = powerOfTwoNear(largestCoefficient({ coefficients: scaled }));
       this.rowScales.push(rowScale);
       return {
         ids,
@@ -45,7 +46,7 @@ export class ScaledModel {
     });
     const { ids, coefficients } = local.cost;
     const costs = coefficients.map((coefficient, k) => coefficient * scales[ids[k]]);
-    this.costScale = largestCoefficient({ coefficients: costs }) || 1;
+    this.costScale = powerOfTwoNear(largestCoefficient({ coefficients: costs }));
     this.cost = new Float64Array(scales.length);
     for (let k = 0; k < ids.length; k++) this.cost[ids[k]] = costs[k] / this.costScale;
   }
@@ -89,5 +90,5 @@ function geometricScales({ columns, rows, cost, formulation }: LocalModel): Floa
     // A column that is in none of these rows keeps the scale 1.
     logScales = totals.map((total, j) => total / weights[j] || 0);
   }
-  return logScales.map((log) => 2 ** log);
+  return logScales.map((log) => 2 ** Math.round(log));
 }

@@ -15,16 +15,16 @@
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { finish } from "../base/task.ts";
 import { FEASIBILITY } from "../base/tolerances.ts";
+import { largestCoefficient } from "../expr/graph/affine.ts";
 import type { Formulation } from "../problem/problem.ts";
 import { DualSimplex } from "../relax/lp/dual_simplex.ts";
 import { LocalModel, type LocalOptions, NEAR_KINK } from "./local_model.ts";
 import { ScaledModel } from "./scaled_model.ts";
 
-/**
- * The trust region starts at this many times the largest error or violation of a row, and each
- * widening multiplies a side by at most this.
- */
-const GROWTH_FACTOR = 100;
+/** The trust region starts at this many times the largest error or violation of a row. */
+const FIRST_BOX = 100;
+/** One widening multiplies a side of the trust region by at most this. */
+const GROWTH_FACTOR = 30;
 /**
  * A column is stopped by the trust region, and not by rows, if its reduced cost is above this
  * fraction of what the rows' multipliers contribute to it.
@@ -33,11 +33,20 @@ const BLOCKED_FRACTION = 1e-3;
 /** The trust region grows to at most this fraction of a column's Newton step. */
 const NEWTON_FRACTION = 0.5;
 /**
+ * No side of the trust region is shorter than this fraction of the longest, or it would be lost in
+ * the LP's tolerance.
+ */
+const MIN_ASPECT_RATIO = 1e-5;
+/**
  * A row of the cone is loosened by each of these amounts in turn, within a unit box. A loosening
  * may push a column against that box, so the multiplier is read from the last solve, which has
  * none.
  */
 const LOOSENINGS = [1e-3, 1e-6, 0];
+/**
+ * The error of a row is passed on to its columns, and so along a chain of at least this many rows.
+ */
+const ERROR_PASSES = 3;
 
 /** The optimum of a scaled local model within a trust region. */
 interface Vertex {
@@ -96,11 +105,12 @@ function solveInTrustRegion(model: ScaledModel, maxWidenings: number): Vertex | 
   const { columns, rows, cost } = model;
   const lp = new BoxedLp(cost, rows);
   const error = rows.reduce((max, row) => Math.max(max, row.error, row.lower, -row.upper), 0);
-  const radii = cost.map(() => GROWTH_FACTOR * error || Number.EPSILON);
+  const radii = cost.map(() => FIRST_BOX * error || Number.EPSILON);
   for (let widenings = 0;; widenings++) {
     // The LP is solved in units of the longest side, so that its tolerance shrinks with the region.
     const unit = radii.reduce((a, b) => Math.max(a, b));
     columns.forEach(({ lower, upper }, j) => {
+      radii[j] = Math.max(radii[j], MIN_ASPECT_RATIO * unit);
       lp.setColumnBounds(j, Math.max(lower, -radii[j]) / unit, Math.min(upper, radii[j]) / unit);
     });
     rows.forEach(({ lower, upper }, i) => lp.setRowLimits(i, lower / unit, upper / unit));
@@ -122,18 +132,21 @@ function solveInTrustRegion(model: ScaledModel, maxWidenings: number): Vertex | 
 function widen(radii: Float64Array, model: ScaledModel, vertex: Vertex): boolean {
   const { reducedCosts, multipliers } = vertex;
   const contributions = new Float64Array(radii.length);
+  const isInRow = new Uint8Array(radii.length);
   model.rows.forEach(({ ids, coefficients }, i) =>
     ids.forEach((j, k) => {
       contributions[j] += Math.abs(multipliers[i] * coefficients[k]);
+      isInRow[j] = 1;
     })
   );
-  const hessianDiagonal = model.hessianDiagonal(multipliers);
+  let hessianDiagonal: Float64Array | undefined;
   let hasWidened = false;
   model.columns.forEach(({ lower, upper, radius }, j) => {
     const slope = Math.abs(reducedCosts[j]);
     const distanceToBound = reducedCosts[j] > 0 ? -lower : upper;
-    if (distanceToBound <= radii[j]) return;
+    if (!isInRow[j] || distanceToBound <= radii[j]) return;
     if (slope <= BLOCKED_FRACTION * contributions[j] + FEASIBILITY) return;
+    hessianDiagonal ??= model.hessianDiagonal(multipliers);
     const maxRadius = Math.min(radius, NEWTON_FRACTION * slope / hessianDiagonal[j]);
     if (maxRadius < 2 * radii[j]) return;
     radii[j] = Math.min(GROWTH_FACTOR * radii[j], maxRadius);
@@ -208,22 +221,29 @@ function coneAt(model: ScaledModel, vertex: Vertex): Cone {
 /** By column: an estimate of the vertex's error, from the errors of the rows that define it. */
 function columnErrors({ rows, cost }: ScaledModel, vertex: Vertex): Float64Array {
   const errors = cost.map(() => vertex.tolerance);
-  rows.forEach(({ ids, lower, upper, error }, i) => {
-    // An equation defines the vertex even if its multiplier is 0.
-    if (!vertex.multipliers[i] && lower < upper) return;
-    for (const j of ids) errors[j] = Math.max(errors[j], error);
-  });
+  for (let pass = 0; pass < ERROR_PASSES; pass++) {
+    rows.forEach(({ ids, coefficients, lower, upper, error }, i) => {
+      // An equation defines the vertex even if its multiplier is 0.
+      if (!vertex.multipliers[i] && lower < upper) return;
+      const largest = largestCoefficient({ coefficients });
+      const rowError = ids.reduce(
+        (max, j, k) => Math.max(max, Math.abs(coefficients[k]) / largest * errors[j]),
+        error,
+      );
+      for (const j of ids) errors[j] = Math.max(errors[j], rowError);
+    });
+  }
   return errors;
 }
 
 /**
- * An LP over the unit box. The largest coefficient of each row must be 1 in magnitude, so that the
- * simplex method leaves its scale as it is.
+ * An LP over the unit box. The simplex method scales its rows again, and this class hides that:
+ * limits are set, and multipliers read, in the units of the rows that it was given.
  */
 class BoxedLp {
   readonly simplex: DualSimplex;
 
-  constructor(cost: Float64Array, rows: readonly LinearRow[]) {
+  constructor(cost: Float64Array, private readonly rows: readonly LinearRow[]) {
     this.simplex = new DualSimplex(cost, cost.map(() => -1), cost.map(() => 1), rows);
   }
 
@@ -233,11 +253,13 @@ class BoxedLp {
   }
 
   setRowLimits(i: number, lower: number, upper: number): void {
-    const { n, rows } = this.simplex;
+    const { simplex } = this;
+    const { n, rows } = simplex;
     // The certificate reads the row's limits, and the pivots read the bounds of its slack.
-    rows.lower[i] = lower;
-    rows.upper[i] = upper;
-    this.setColumnBounds(n + i, lower, upper);
+    rows.lower[i] = lower * this.scaleOf(i);
+    rows.upper[i] = upper * this.scaleOf(i);
+    simplex.lower[n + i] = rows.lower[i];
+    simplex.upper[n + i] = rows.upper[i];
   }
 
   /** Starts from the last basis. False unless it reaches an optimum. */
@@ -246,6 +268,11 @@ class BoxedLp {
   }
 
   multiplierOf(i: number): number {
-    return this.simplex.reducedCosts[this.simplex.n + i];
+    return this.simplex.reducedCosts[this.simplex.n + i] * this.scaleOf(i);
+  }
+
+  private scaleOf(i: number): number {
+    const { coefficients, starts } = this.simplex.rows;
+    return coefficients[starts[i]] / this.rows[i].coefficients[0];
   }
 }

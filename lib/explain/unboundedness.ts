@@ -61,7 +61,7 @@ export function* decideUnbounded(
   // Presolve may have replaced a bounded objective, such as exp(u), by an unbounded one.
   const carriesToModel = incumbents.postsolve.boundBack(-Infinity) === -Infinity;
   if (!point || !carriesToModel || (ray && !ray.isUnbounded)) return "limit";
-  return (yield* confirmUnbounded(problem, point, makeSearch)) ? "unbounded" : "unconfirmed";
+  return (yield* confirmUnbounded(problem, point, ray, makeSearch)) ? "unbounded" : "unconfirmed";
 }
 
 /** Branches depth first until each region has no ray, or has every indicator's binary fixed. */

@@ -2,14 +2,24 @@
  * Repairs a point that violates some rows very slightly, by moving its continuous variables.
  *
  * A relaxation converges to a fraction of a row's magnitude, while the checker allows at most 1e-6
- * in the row's own units, which for large data is far less. Each sweep linearises the violated rows,
- * and projects the point onto them in turn (Kaczmarz, 1937). The result is only a candidate, which
- * the checker must still accept.
+ * in the row's own units, which for large data is far less. Each Newton step linearises the rows
+ * that are violated or nearly active, and projects the point onto them in turn (Kaczmarz, 1937).
+ * The result is only a candidate, which the checker must still accept.
  */
 import { EVALUATION_ERROR, MIXED_GAP } from "../base/tolerances.ts";
 import { Tape } from "../expr/calculus/tape.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
 import type { Problem } from "../problem/problem.ts";
+
+/** A row that is linearised at a point: `lower <= gradient · step <= upper`. */
+interface Linearisation {
+  /** The nonzero derivatives by the continuous variables that are not fixed. */
+  readonly gradient: readonly [variable: number, derivative: number][];
+  readonly lower: number;
+  readonly upper: number;
+  /** The row's rounding error. A smaller violation is left alone. */
+  readonly error: number;
+}
 
 /** Holds the tape of a problem's rows, which is costly to build, from one repair to the next. */
 export class PointRepair {
@@ -22,52 +32,71 @@ export class PointRepair {
   /** The repaired point. Nothing if the given one violates no row, or one by too much. */
   repaired(given: Float64Array): Float64Array | undefined {
     let x: Float64Array | undefined;
-    for (let sweep = 0; sweep < this.problem.settings.explain.repairSweeps; sweep++) {
-      const from = x ?? given;
-      const violated = this.violatedRows(from);
-      if (!violated.length) break;
-      x = from.slice();
-      for (const i of violated) this.project(i, from, x);
+    for (let step = 0; step < this.problem.settings.explain.repairSteps; step++) {
+      const rows = this.linearise(x ?? given);
+      if (!rows) break;
+      x = this.project(x ?? given, rows);
     }
     return x;
   }
 
   /**
-   * The rows that `x` violates beyond rounding. None if it violates one by more than a relaxation
-   * that has converged would.
+   * The rows that a repair must respect. Nothing if the largest relative violation is only
+   * rounding, or is more than a relaxation that has converged would leave.
    */
-  private violatedRows(x: Float64Array): number[] {
-    const { tape, problem } = this;
+  private linearise(x: Float64Array): Linearisation[] | undefined {
+    const { tape } = this;
+    const { conditions, domains, lower, upper } = this.problem;
     tape.evaluate(x);
     const magnitudes = tape.magnitudes();
-    const violated: number[] = [];
-    for (const [i, { lower, upper }] of problem.conditions.entries()) {
+    // These are relative to each row's magnitude, and negative for a row with slack.
+    const violations = magnitudes.map((magnitude, i) => {
       const value = tape.output(i);
-      const violation = Math.max(lower - value, value - upper) / (magnitudes[i] + MIXED_GAP);
-      if (!(violation < MIXED_GAP)) return [];
-      if (violation > EVALUATION_ERROR) violated.push(i);
-    }
-    return violated;
+      const violation = Math.max(conditions[i].lower - value, value - conditions[i].upper);
+      return violation / (magnitude + MIXED_GAP);
+    });
+    const maxViolation = violations.reduce((max, violation) => Math.max(max, violation), 0);
+    if (!(maxViolation > EVALUATION_ERROR && maxViolation < MIXED_GAP)) return undefined;
+    // The usual estimate of the active set (Facchinei, Fischer and Kanzow, 1998).
+    const activeSlack = Math.sqrt(maxViolation);
+    return conditions.flatMap((condition, i): Linearisation[] => {
+      if (violations[i] < -activeSlack) return [];
+      const gradient = Array.from(tape.gradientOf(i)).filter(([j, slope]) =>
+        !isDiscrete(domains[j]) && lower[j] < upper[j] && slope !== 0 && Number.isFinite(slope)
+      );
+      const value = tape.output(i);
+      return [{
+        gradient,
+        lower: condition.lower - value,
+        upper: condition.upper - value,
+        error: EVALUATION_ERROR * magnitudes[i],
+      }];
+    });
   }
 
-  /**
-   * Moves `x` onto row `i`, linearised at `from`, where the tape was last evaluated. Distance is
-   * measured relative to each variable's value, so a variable at 0 stays there.
-   */
-  private project(i: number, from: Float64Array, x: Float64Array): void {
-    const { conditions, domains, lower, upper } = this.problem;
-    const gradient = Array.from(this.tape.gradientOf(i))
-      .filter(([j, slope]) => !isDiscrete(domains[j]) && Number.isFinite(slope));
-    const change = gradient.reduce((sum, [j, slope]) => sum + slope * (x[j] - from[j]), 0);
-    const value = this.tape.output(i) + change;
-    const correction = clamp(value, conditions[i].lower, conditions[i].upper) - value;
-    const movable = gradient.filter(([j, slope]) =>
-      x[j] !== (slope * correction > 0 ? upper[j] : lower[j])
-    );
-    const squaredNorm = movable.reduce((sum, [j, slope]) => sum + (slope * x[j]) ** 2, 0);
-    if (!(squaredNorm > 0)) return;
-    for (const [j, slope] of movable) {
-      x[j] = clamp(x[j] + correction * slope * x[j] ** 2 / squaredNorm, lower[j], upper[j]);
+  /** Distance is measured relative to each variable's value, so a variable at 0 stays there. */
+  private project(x: Float64Array, rows: readonly Linearisation[]): Float64Array {
+    const { lower, upper, settings } = this.problem;
+    const step = new Float64Array(x.length);
+    let hasMoved = true;
+    for (let sweep = 0; hasMoved && sweep < settings.explain.repairSweeps; sweep++) {
+      hasMoved = false;
+      for (const row of rows) {
+        const activity = row.gradient.reduce((sum, [j, slope]) => sum + slope * step[j], 0);
+        const correction = clamp(activity, row.lower, row.upper) - activity;
+        if (Math.abs(correction) <= row.error) continue;
+        const movable = row.gradient.filter(([j, slope]) =>
+          x[j] + step[j] !== (slope * correction > 0 ? upper[j] : lower[j])
+        );
+        const squaredNorm = movable.reduce((sum, [j, slope]) => sum + (slope * x[j]) ** 2, 0);
+        if (!(squaredNorm > 0)) continue;
+        for (const [j, slope] of movable) {
+          const change = correction * slope * x[j] ** 2 / squaredNorm;
+          step[j] = clamp(step[j] + change, lower[j] - x[j], upper[j] - x[j]);
+        }
+        hasMoved = true;
+      }
     }
+    return x.map((value, j) => clamp(value + step[j], lower[j], upper[j]));
   }
 }

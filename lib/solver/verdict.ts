@@ -58,8 +58,9 @@ export function* refuteOptimal(
   const checker = checkerOf(postsolve.model);
   const margin = 2 * gap.relative * Math.abs(objective + model.objective.constant) +
     tieByTolerance(checker, values);
-  const { refutationWork, refutationShare } = model.settings.explain;
-  const trials = Math.ceil((refutationWork + refutationShare * searchWork) / checker.size);
+  const { refutationWork, refutationShare, minRefutationTrials } = model.settings.explain;
+  const work = refutationWork + refutationShare * searchWork;
+  const trials = Math.max(minRefutationTrials, work / checker.size);
   const better = yield* findBetterNeighbour(model, checker, values, objective - margin, trials);
   if (!better || !isExactlyFeasible(model, better) || !postsolve.accepts(better)) return undefined;
   if (lazy && !lazy.accepts(better)) return undefined;
