@@ -1,5 +1,6 @@
 /** Small helpers that write linear sums and ranges as mathjs text, and make names unique. */
 import { quoteName, sumText, type TextTerm } from "../expr/syntax/syntax.ts";
+import { NameTable } from "./name_table.ts";
 
 /** The terms that are not zero, as mathjs text. */
 export function linearText(
@@ -24,7 +25,7 @@ export function rangeText(body: string, lower: number, upper: number): string | 
 
 /** Returns a function that makes names unique by numbering the repeats: `c`, `c_2`, `c_3`. */
 export function uniqueNamer(): (wanted: string) => string {
-  const taken = new Set<string>();
+  const taken = new NameTable();
   const lastSuffix = new Map<string, number>();
   return (wanted) => {
     let name = wanted;

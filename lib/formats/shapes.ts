@@ -23,7 +23,7 @@ export function nest<T>(flat: ArrayLike<T>, shape: readonly number[], from = 0):
   const stride = sizeOf(inner);
   return Array.from(
     { length: shape[0] },
-    (_, k) => nest(flat, inner, from + k * stride),
+    (_, k) => inner.length ? nest(flat, inner, from + k * stride) : flat[from + k],
   );
 }
 

@@ -10,6 +10,7 @@ import { SumBuilder } from "../expr/graph/affine.ts";
 import { quoteName, sumText, type TextTerm } from "../expr/syntax/syntax.ts";
 import { rangeText, uniqueNamer } from "./linear_text.ts";
 import type { VariableJSON } from "./model_json.ts";
+import { NameTable } from "./name_table.ts";
 
 /** In LP and MPS files, a bound of this magnitude or more stands for infinity. */
 export const INFINITE_BOUND = 1e20;
@@ -112,7 +113,7 @@ export class LineError extends ModelError {
 export class SparseModel {
   readonly columns: Column[] = [];
   /** Maps a column's name to its index. Only `columnOf` adds to it. */
-  readonly columnNames: Map<string, number> = new Map();
+  readonly columnNames: NameTable = new NameTable();
   objective: Terms = { constant: 0, linear: [] };
   /** If there are any, they replace `objective`. */
   readonly objectives: WeightedObjective[] = [];
@@ -124,11 +125,10 @@ export class SparseModel {
 
   /** The index of the column with this name. A new name adds a continuous column in [0, ∞). */
   columnOf(name: string, line: number): number {
-    const known = this.columnNames.get(name);
-    if (known !== undefined) return known;
-    const j = this.columns.length;
+    const j = this.columnNames.add(name);
+    if (j < this.columns.length) return j;
     checkLimit("variables", j + 1);
-    this.columnNames.set(readableName(name, line), j);
+    readableName(name, line);
     this.columns.push({ name, lower: 0, upper: Infinity, isInteger: false, orZero: false });
     return j;
   }
@@ -220,7 +220,9 @@ export function readableName(name: string, line: number): string {
 export function parseNumber(text: string): number {
   const value = Number(text);
   // Number() also takes hexadecimal, octal and binary.
-  if (!Number.isNaN(value)) return /^0[xob]/i.test(text) ? NaN : value;
+  if (!Number.isNaN(value)) {
+    return text.length > 2 && text[0] === "0" && text[1] > "9" && !/e/i.test(text[1]) ? NaN : value;
+  }
   if (/^[-+]?inf(inity)?$/i.test(text)) return text[0] === "-" ? -Infinity : Infinity;
   const [, top, bottom] = /^([-+]?\d+)\/(0*[1-9]\d*)$/.exec(text) ?? [];
   if (top) return Number(top) / Number(bottom);
@@ -256,7 +258,7 @@ function termsText({ constant, linear, quadratic }: Terms, names: readonly strin
     const key = Math.min(i, j) * names.length + Math.max(i, j);
     products.set(key, (products.get(key) ?? 0) + coefficient);
   }
-  for (const key of [...products.keys()].sort((a, b) => a - b)) {
+  for (const key of products.size ? Float64Array.from(products.keys()).sort() : []) {
     const a = names[Math.floor(key / names.length)];
     const b = names[key % names.length];
     if (products.get(key)) terms.push([products.get(key)!, a === b ? `${a}^2` : `${a}*${b}`]);

@@ -1,6 +1,6 @@
 /** Refuses arguments of `Model`'s methods that JavaScript would let a call ignore in silence. */
-import { isAbsent } from "../expr/keys/keys.ts";
 import { ModelError, shorten, show } from "../base/error.ts";
+import { isAbsent } from "../expr/keys/keys.ts";
 
 const ONE_OBJECTIVE =
   " A model has one objective, with no options. thenMinimize() and thenMaximize() add more.";

@@ -4,13 +4,13 @@
  * into the `Formulation` that the solver reads. In that, the elements of all variables form one
  * flat list, and the last functions of this file convert points to and from it.
  */
-import { isAbsent } from "../expr/keys/keys.ts";
 import { locate, ModelError, show, suggest, unlessRefused } from "../base/error.ts";
 import { finish, STEPS_PER_PAUSE, type Task } from "../base/task.ts";
 import { postorder } from "../base/walk.ts";
 import { type Affine, constant, scale, SumBuilder, term } from "../expr/graph/affine.ts";
 import { Graph } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
+import { isAbsent } from "../expr/keys/keys.ts";
 import { Lowering } from "../expr/lower/lower.ts";
 import { Scope } from "../expr/lower/scope.ts";
 import { checkAmbiguity } from "../expr/lower/ambiguity.ts";

@@ -2,11 +2,11 @@
  * The model builder's side of the option `lazy`. It shows points to the user's callback by name,
  * compiles the constraints that come back, and decides whether the point is accepted.
  */
-import { isAbsent } from "../expr/keys/keys.ts";
 import { locate, ModelError, show } from "../base/error.ts";
 import { finish } from "../base/task.ts";
 import type { VariableTolerance } from "../expr/calculus/logic_tape.ts";
 import { constant } from "../expr/graph/affine.ts";
+import { isAbsent } from "../expr/keys/keys.ts";
 import { Checker } from "../proof/checker.ts";
 import type { Condition, Formulation, Space } from "../problem/problem.ts";
 import { DEFAULT_SETTINGS } from "../settings/settings.ts";
@@ -67,7 +67,7 @@ export class LazyConstraints implements LazyCallback {
     try {
       const returned = this.keep(this.callback(byName(this.definition.variables, values)));
       const conditions = returned.flatMap((statement) => this.conditionsOf(statement));
-      if (!this.meets(conditions, values)) return false;
+      if (returned.length && !this.meets(conditions, values)) return false;
       // A row that is violated within the tolerance is as well met as any constraint of the model.
       // But an objection to a point that meets it exactly would be repeated for ever.
       if (returned.length && this.meets(conditions, values, () => 0)) {

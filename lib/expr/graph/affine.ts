@@ -3,7 +3,6 @@
  * row and objective is made of. `SumBuilder` adds them up. Since sums never change, they share
  * their lists of ids and coefficients freely, which saves a large model much memory.
  */
-import { LIMITS } from "../../base/limits.ts";
 import { addDecimals, SUM_ERROR } from "../../base/rounding.ts";
 import { FIRST_NODE, SCRATCH } from "./ids.ts";
 
@@ -115,72 +114,103 @@ export function replaceIn(sum: Affine, images: ReadonlyMap<number, Affine>): Aff
 
 /** Room for a builder's terms. Only a prefix of each list is in use. */
 interface Buffers {
-  readonly ids: number[];
-  readonly coefficients: number[];
+  ids: number[];
+  coefficients: number[];
 }
 
 /** Buffers that no builder holds. Growing new ones would be most of a large model's garbage. */
 const bufferPool: Buffers[] = [];
-
+/** Buffers with room for more terms than this are not pooled, so that their memory is freed. */
+const MAX_POOLED_LENGTH = 65_536;
 /**
- * The sum that was built last. The next one shares each list that it has in common with it: the
- * rows of a dense matrix have the same ids, and those of a `for` clause mostly the same coefficients.
+ * A sum of up to this many terms is short. Short sums are sorted by insertion, and share their
+ * coefficients where they can. Long ones share their ids.
  */
-let lastBuilt: Affine = constant(0);
+const SHORT_SUM = 24;
 
-/** Collects terms in any order, in linear time if their ids ascend. `build` leaves it empty. */
+/** Collects terms in any order, in linear time if their ids ascend. It can be used again after `build`. */
 export class SumBuilder {
   constant = 0;
   private buffers?: Buffers;
   private count = 0;
-  /** The id of the last term, or Infinity once the ids have ceased to ascend strictly. */
-  private lastId = -1;
+  /** Whether the ids so far ascend strictly. */
+  private isSorted = true;
+  /** A long sum that was added first. It is copied to the buffers only if more terms follow. */
+  private uncopied?: Affine;
 
   addTerm(id: number, coefficient: number): this {
     if (coefficient === 0) return this;
+    if (this.uncopied) this.copyTerms(this.uncopied);
     // The fraction makes the engine store the coefficients as doubles from the start.
     this.buffers ??= bufferPool.pop() ?? { ids: [0], coefficients: [0.5] };
-    this.buffers.ids[this.count] = id;
-    this.buffers.coefficients[this.count] = coefficient;
+    const { ids, coefficients } = this.buffers;
+    if (this.count > 0 && id <= ids[this.count - 1]) this.isSorted = false;
+    ids[this.count] = id;
+    coefficients[this.count] = coefficient;
     this.count++;
-    this.lastId = id > this.lastId ? id : Infinity;
     return this;
   }
 
   /** Adds `factor` times a sum. */
   add(sum: Affine, factor = 1): this {
     if (sum.constant !== 0) this.constant = addDecimals(this.constant, factor * sum.constant);
+    if (sum.ids.length > SHORT_SUM && factor === 1 && !this.buffers && !this.uncopied) {
+      this.uncopied = sum;
+      return this;
+    }
     for (let k = 0; k < sum.ids.length; k++) this.addTerm(sum.ids[k], factor * sum.coefficients[k]);
     return this;
   }
 
+  private copyTerms({ ids, coefficients }: Affine): void {
+    this.uncopied = undefined;
+    for (let k = 0; k < ids.length; k++) this.addTerm(ids[k], coefficients[k]);
+  }
+
   /** Returns the sum, and empties the builder. */
   build(): Affine {
-    const { buffers } = this;
-    let sum = constant(this.constant);
-    if (buffers) {
-      const count = this.lastId < Infinity ? this.count : sortAndMerge(buffers, this.count);
+    const { buffers, uncopied } = this;
+    let sum: Affine;
+    if (uncopied) {
+      sum = { constant: this.constant, ids: uncopied.ids, coefficients: uncopied.coefficients };
+    } else if (buffers) {
+      const count = this.isSorted ? this.count : sortAndMerge(buffers, this.count);
       sum = {
         constant: this.constant,
-        ids: prefixOf(buffers.ids, count, lastBuilt.ids),
-        coefficients: prefixOf(buffers.coefficients, count, lastBuilt.coefficients),
+        ids: sharedIds(buffers.ids, count),
+        coefficients: sharedCoefficients(buffers.coefficients, count),
       };
-      lastBuilt = sum;
-      // Few sums have more terms than a model may have variables, so larger buffers are freed.
-      if (buffers.ids.length <= LIMITS.variables) bufferPool.push(buffers);
-    }
+      if (buffers.ids.length <= MAX_POOLED_LENGTH) bufferPool.push(buffers);
+    } else sum = constant(this.constant);
     this.constant = 0;
     this.buffers = undefined;
     this.count = 0;
-    this.lastId = -1;
+    this.isSorted = true;
+    this.uncopied = undefined;
     return sum;
   }
 }
 
-/** The first `count` numbers of a buffer: the known list if they equal it, and else a copy. */
-function prefixOf(buffer: number[], count: number, known: readonly number[]): readonly number[] {
-  const isKnown = known.length === count && known.every((entry, k) => entry === buffer[k]);
-  return isKnown ? known : buffer.slice(0, count);
+/** The lists that `sharedIds` and `sharedCoefficients` last copied, for the next sum to share. */
+let lastLongIds = NONE;
+let lastShortCoefficients = NONE;
+
+/** The first `count` ids. The rows of a dense matrix all have the same, and share one list. */
+function sharedIds(ids: number[], count: number): readonly number[] {
+  if (count <= SHORT_SUM) return ids.slice(0, count);
+  const isSame = lastLongIds.length === count && lastLongIds.every((id, k) => id === ids[k]);
+  if (!isSame) lastLongIds = ids.slice(0, count);
+  return lastLongIds;
+}
+
+/** The first `count` coefficients. The short rows of one `for` clause mostly share one list. */
+function sharedCoefficients(coefficients: number[], count: number): readonly number[] {
+  if (count === 1 && coefficients[0] === 1) return UNIT;
+  if (count > SHORT_SUM) return coefficients.slice(0, count);
+  let isSame = lastShortCoefficients.length === count;
+  for (let k = 0; isSame && k < count; k++) isSame = lastShortCoefficients[k] === coefficients[k];
+  if (!isSame) lastShortCoefficients = coefficients.slice(0, count);
+  return lastShortCoefficients;
 }
 
 /**
@@ -188,26 +218,56 @@ function prefixOf(buffer: number[], count: number, known: readonly number[]): re
  * by id, all in place. Returns how many terms are left.
  */
 function sortAndMerge({ ids, coefficients }: Buffers, count: number): number {
-  // `SCRATCH` holds each id's position in `totals`, whose first entry stands for an id not yet met.
-  const distinct: number[] = [];
-  const totals = [0];
+  // `SCRATCH` holds each id's position among the distinct ones, plus 1.
+  let distinct = 0;
   for (let k = 0; k < count; k++) {
-    const at = SCRATCH.get(ids[k]);
-    if (at === 0) {
-      SCRATCH.set(ids[k], totals.length);
-      distinct.push(ids[k]);
-      totals.push(coefficients[k]);
-    } else if (cancels(totals[at], coefficients[k])) totals[at] = 0;
-    else totals[at] = addDecimals(totals[at], coefficients[k]);
+    const id = ids[k];
+    const at = SCRATCH.get(id) - 1;
+    if (at >= 0) {
+      coefficients[at] = cancels(coefficients[at], coefficients[k])
+        ? 0
+        : addDecimals(coefficients[at], coefficients[k]);
+      continue;
+    }
+    ids[distinct] = id;
+    coefficients[distinct] = coefficients[k];
+    distinct++;
+    SCRATCH.set(id, distinct);
   }
+  if (distinct > SHORT_SUM) {
+    const totals = coefficients.slice(0, distinct);
+    sortMarkedIds(ids, distinct);
+    for (let k = 0; k < distinct; k++) coefficients[k] = totals[SCRATCH.get(ids[k]) - 1];
+  }
+  // An insertion sort, which for a long sum, sorted above, only drops the zeros.
   let kept = 0;
-  for (const id of distinct.sort((a, b) => a - b)) {
-    const total = totals[SCRATCH.get(id)];
-    if (total === 0) continue;
-    ids[kept] = id;
-    coefficients[kept] = total;
-    kept++;
+  for (let k = 0; k < distinct; k++) {
+    const id = ids[k];
+    const coefficient = coefficients[k];
+    SCRATCH.set(id, 0);
+    if (coefficient === 0) continue;
+    let at = kept++;
+    for (; at > 0 && ids[at - 1] > id; at--) {
+      ids[at] = ids[at - 1];
+      coefficients[at] = coefficients[at - 1];
+    }
+    ids[at] = id;
+    coefficients[at] = coefficient;
   }
-  SCRATCH.clear(distinct);
   return kept;
+}
+
+/** Sorts the first `count` ids, which are just those set in `SCRATCH`, by a scan if that is cheaper. */
+function sortMarkedIds(ids: number[], count: number): void {
+  let min = ids[0];
+  let max = ids[0];
+  for (let k = 1; k < count; k++) {
+    if (ids[k] < min) min = ids[k];
+    else if (ids[k] > max) max = ids[k];
+  }
+  if (max - min > count * Math.log2(count)) {
+    new Int32Array(ids.slice(0, count)).sort().forEach((id, k) => ids[k] = id);
+    return;
+  }
+  for (let id = min, k = 0; id <= max; id++) if (SCRATCH.get(id) !== 0) ids[k++] = id;
 }

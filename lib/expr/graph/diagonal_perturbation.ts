@@ -9,7 +9,6 @@
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { dotProduct } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
-import { INTEGRALITY } from "../../base/tolerances.ts";
 import type { Box } from "./graph.ts";
 
 /** A slight lift raises a diagonal entry by at most this share of itself, times the variable count. */
@@ -18,10 +17,18 @@ const SLIGHT_LIFT_PER_VARIABLE = 1e-5;
 const COARSE_LIFT_PER_VARIABLE = 2e-3;
 /** A coarse lift raises a diagonal entry by at most this share of itself, whatever the count. */
 const MAX_COARSE_LIFT = 0.1;
-/** Each trial lift is this multiple of the last, or of the least that could do if that is more. */
-const TRIAL_GROWTH = 2;
+/** A slight lift costs the bound little, so it starts at this multiple of the least that could do. */
+const SLIGHT_MARGIN = 12;
+/** Every other lift starts at this multiple of the least that could do. */
+const TIGHT_MARGIN = 2;
 /** Quadratics in more variables than this are not lifted, since each trial is a dense factorisation. */
 export const MAX_LIFTED_VARIABLES = 1000;
+/** A variable counts as at a bound within this share of the width of its range. */
+const AT_BOUND = 1e-7;
+/** The lift of an interior variable as a share of that of one at a bound, in the order tried. */
+const INTERIOR_SHARES = [0, 1e-3, 1];
+/** While variables at bounds take most of a lift, no diagonal entry grows by more than this multiple. */
+const MAX_GROWTH = 10;
 /** The number of coordinate descent sweeps that `centralDirection` makes. */
 const DESCENT_SWEEPS = 30;
 
@@ -55,7 +62,8 @@ export function uniformLifter({ lower, upper }: Box, isCoarse = false): Lifter {
       const maxMultiple = isCoarse
         ? Math.min(COARSE_LIFT_PER_VARIABLE * variables.length, MAX_COARSE_LIFT)
         : SLIGHT_LIFT_PER_VARIABLE * variables.length;
-      return sufficientMultiple(indefinite, pattern, maxMultiple);
+      const margin = isCoarse ? TIGHT_MARGIN : SLIGHT_MARGIN;
+      return sufficientMultiple(indefinite, pattern, margin, maxMultiple);
     },
   };
 }
@@ -67,22 +75,24 @@ export function lifterAt(x: ArrayLike<number>, { lower, upper }: Box): Lifter {
     *amounts(indefinite) {
       const { matrix, variables, negativeDirection } = indefinite;
       const order = negativeDirection.length;
-      const anywhere = new Float64Array(order);
-      const atBounds = new Float64Array(order);
-      let maxMultiple = Infinity;
-      variables.forEach((j, k) => {
-        const width = upper[j] - lower[j];
-        const diagonal = matrix[k * order + k];
-        if (!(width < Infinity && diagonal > 0)) return;
-        // The secant of a narrow range loses less, so that variable takes more of the lift.
-        anywhere[k] = 1 / width;
-        if (Math.min(x[j] - lower[j], upper[j] - x[j]) > INTEGRALITY * width) return;
-        atBounds[k] = anywhere[k];
-        // One entry may take as large a share of itself as a coarse lift gives to all together.
-        maxMultiple = Math.min(maxMultiple, MAX_COARSE_LIFT * order * diagonal * width);
-      });
-      return (yield* sufficientMultiple(indefinite, atBounds, maxMultiple)) ??
-        (yield* sufficientMultiple(indefinite, anywhere, Infinity));
+      for (const interiorShare of INTERIOR_SHARES) {
+        const pattern = new Float64Array(order);
+        let maxMultiple = Infinity;
+        variables.forEach((j, k) => {
+          const width = upper[j] - lower[j];
+          const diagonal = matrix[k * order + k];
+          if (!(width < Infinity && diagonal > 0)) return;
+          const isAtBound = Math.min(x[j] - lower[j], upper[j] - x[j]) <= AT_BOUND * width;
+          // The secant of a narrow range loses less, so that variable takes more of the lift.
+          pattern[k] = (isAtBound ? 1 : interiorShare) / width;
+          maxMultiple = Math.min(maxMultiple, MAX_GROWTH * diagonal / pattern[k]);
+        });
+        // The last trial, which treats all variables alike, has no limit.
+        if (interiorShare === 1) maxMultiple = Infinity;
+        const amounts = yield* sufficientMultiple(indefinite, pattern, TIGHT_MARGIN, maxMultiple);
+        if (amounts) return amounts;
+      }
+      return undefined;
     },
   };
 }
@@ -98,6 +108,7 @@ export function withDiagonal(matrix: Float64Array, amounts: Float64Array): Float
 function* sufficientMultiple(
   indefinite: Indefinite,
   pattern: Float64Array,
+  margin: number,
   maxMultiple: number,
 ): Task<Float64Array | undefined> {
   const { matrix } = indefinite;
@@ -110,7 +121,7 @@ function* sufficientMultiple(
         direction.reduce((sum, entry, k) => sum + pattern[k] * entry ** 2, 0),
     );
     if (!(needed <= maxMultiple && needed < Infinity)) break;
-    multiple = Math.min(TRIAL_GROWTH * Math.max(multiple, needed, Number.EPSILON), maxMultiple);
+    multiple = Math.min(Math.max(2 * multiple, margin * needed, Number.EPSILON), maxMultiple);
     const amounts = pattern.map((entry) => multiple * entry);
     const factor = yield* factorSemidefinite(withDiagonal(matrix, amounts), pattern.length);
     if (!factor.downhill) return amounts;
@@ -122,7 +133,10 @@ function* sufficientMultiple(
 /** d'·matrix·d. */
 function quadraticValue(matrix: Float64Array, d: Float64Array): number {
   const n = d.length;
-  return dotProduct(d, d.map((_, i) => dotProduct(d, matrix.subarray(i * n))));
+  return d.reduce(
+    (sum, entry, i) => entry ? sum + entry * dotProduct(matrix.subarray(i * n, i * n + n), d) : sum,
+    0,
+  );
 }
 
 /**

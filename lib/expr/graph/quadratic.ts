@@ -43,7 +43,8 @@ export function splitQuadratic(
   const terms: QuadraticTerm[] = [];
   const rest = new SumBuilder();
   rest.constant = sum.constant;
-  for (const [k, id] of sum.ids.entries()) {
+  for (let k = 0; k < sum.ids.length; k++) {
+    const id = sum.ids[k];
     const coefficient = sum.coefficients[k];
     if (id >= FIRST_NODE && isQuadraticNode(nodes[id - FIRST_NODE])) {
       const { args } = nodes[id - FIRST_NODE];
@@ -58,96 +59,67 @@ export function countVariables(terms: readonly QuadraticTerm[]): number {
   return reachable([], terms.flatMap(({ left, right }) => [left, right])).length;
 }
 
-/** A linear factor about a centre: its value there, and its coefficients by row of a matrix. */
-export interface CentredFactor {
-  readonly value: number;
-  readonly rows: number[];
-  readonly coefficients: number[];
-}
-
-/** `coefficient · left · right`. In a square the factors are one object. */
-export interface CentredTerm {
-  readonly coefficient: number;
-  readonly left: CentredFactor;
-  readonly right: CentredFactor;
-}
-
-/** A `QuadraticForm` whose products have yet to be multiplied out into a matrix. */
-export interface CentredQuadratic extends Omit<QuadraticForm, "matrix"> {
-  readonly products: CentredTerm[];
-  /** The total magnitude of the terms at the centre, which scales the error of `constant`. */
-  readonly size: number;
-}
-
 /**
- * Writes terms about a centre, which keeps digits where the variables lie far from 0. Variables get
- * their rows as they are first met. Those for which `isFixed` holds stay at the centre, with none.
+ * Multiplies terms out about a centre, which keeps digits where the variables lie far from 0.
+ * Variables for which `isFixed` holds stay at the centre, and get no row.
  */
-export function centreQuadratic(
-  terms: readonly QuadraticTerm[],
-  centre: (variable: number) => number,
-  isFixed: (variable: number) => boolean,
-): CentredQuadratic {
-  const variables: number[] = [];
-  /** By variable: its row, or -1 if it is fixed. */
-  const rowOf: number[] = [];
-  const centred = (factor: Affine): CentredFactor => {
-    const rows: number[] = [];
-    const coefficients: number[] = [];
-    let value = factor.constant;
-    factor.ids.forEach((id, k) => {
-      value += factor.coefficients[k] * centre(id);
-      rowOf[id] ??= isFixed(id) ? -1 : variables.push(id) - 1;
-      if (rowOf[id] < 0) return;
-      rows.push(rowOf[id]);
-      coefficients.push(factor.coefficients[k]);
-    });
-    return { value, rows, coefficients };
-  };
-  const products = terms.map(({ coefficient, left, right }): CentredTerm => {
-    const first = centred(left);
-    return { coefficient, left: first, right: right === left ? first : centred(right) };
-  });
-
-  const linear = new Float64Array(variables.length);
-  let constant = 0;
-  let size = 0;
-  for (const { coefficient, left, right } of products) {
-    const value = coefficient * left.value * right.value;
-    constant += value;
-    size += Math.abs(value);
-    addFactor(linear, 0, right, coefficient * left.value);
-    addFactor(linear, 0, left, coefficient * right.value);
-  }
-  return { variables, products, linear, constant, size };
-}
-
-/** Adds a multiple of a factor's coefficients to the dense vector that starts at `offset`. */
-function addFactor(
-  target: Float64Array,
-  offset: number,
-  { rows, coefficients }: CentredFactor,
-  multiple: number,
-): void {
-  for (let k = 0; k < rows.length; k++) target[offset + rows[k]] += multiple * coefficients[k];
-}
-
-/** Multiplies terms out about a centre, into a dense matrix. See `centreQuadratic`. */
 export function* expandQuadratic(
   terms: readonly QuadraticTerm[],
   centre: (variable: number) => number = () => 0,
   isFixed: (variable: number) => boolean = () => false,
 ): Task<QuadraticForm> {
-  const { variables, products, linear, constant } = centreQuadratic(terms, centre, isFixed);
+  const variables: number[] = [];
+  /** By variable: its row in the matrix, or -1 if it is fixed. */
+  const rowOf: number[] = [];
+  const centres: number[] = [];
+  /** A factor's value at the centre. Its variables get their rows as they are first met. */
+  const valueAtCentre = (factor: Affine): number => {
+    let value = factor.constant;
+    for (let k = 0; k < factor.ids.length; k++) {
+      const id = factor.ids[k];
+      if (rowOf[id] === undefined) {
+        rowOf[id] = isFixed(id) ? -1 : variables.push(id) - 1;
+        centres[id] = centre(id);
+      }
+      value += factor.coefficients[k] * centres[id];
+    }
+    return value;
+  };
+  const leftValues = new Float64Array(terms.length);
+  const rightValues = new Float64Array(terms.length);
+  terms.forEach((term, t) => {
+    leftValues[t] = valueAtCentre(term.left);
+    rightValues[t] = valueAtCentre(term.right);
+  });
+
   const n = variables.length;
   checkLimit("variables linked by dense cross products", n);
   const matrix = new Float64Array(n * n);
+  const linear = new Float64Array(n);
+  let constant = 0;
+  // The hot loops are in a plain function, which the engine optimises better than a generator.
+  const addTerm = (t: number): void => {
+    const { coefficient, left, right } = terms[t];
+    constant += coefficient * leftValues[t] * rightValues[t];
+    for (let b = 0; b < right.ids.length; b++) {
+      const j = rowOf[right.ids[b]];
+      if (j >= 0) linear[j] += coefficient * leftValues[t] * right.coefficients[b];
+    }
+    for (let a = 0; a < left.ids.length; a++) {
+      const i = rowOf[left.ids[a]];
+      if (i < 0) continue;
+      const factor = coefficient * left.coefficients[a];
+      linear[i] += factor * rightValues[t];
+      for (let b = 0; b < right.ids.length; b++) {
+        const j = rowOf[right.ids[b]];
+        if (j >= 0) matrix[i * n + j] += factor * right.coefficients[b];
+      }
+    }
+  };
   let work = 0;
-  for (const { coefficient, left, right } of products) {
-    left.rows.forEach((i, k) =>
-      addFactor(matrix, i * n, right, coefficient * left.coefficients[k])
-    );
-    work += left.rows.length * right.rows.length;
+  for (let t = 0; t < terms.length; t++) {
+    addTerm(t);
+    work += terms[t].left.ids.length * terms[t].right.ids.length;
     if (work < WORK_PER_PAUSE) continue;
     work = 0;
     yield;
@@ -183,7 +155,7 @@ export function homogeneousMatrix(
 
 /** The linear function `row'·(x - centre)` of a form's variables. */
 export function linearOf(
-  { variables }: Pick<QuadraticForm, "variables">,
+  { variables }: QuadraticForm,
   row: ArrayLike<number>,
   centre: (variable: number) => number = () => 0,
 ): Affine {
@@ -208,8 +180,8 @@ export function connectedComponents<T>(
   const representatives = items.map((item) => {
     const lists = variablesOf(item);
     const root = sets.find(lists[0][0]);
-    for (const list of lists) {
-      for (let k = 0; k < list.length; k++) sets.join(root, list[k]);
+    for (let i = 0; i < lists.length; i++) {
+      for (let k = 0; k < lists[i].length; k++) sets.join(root, lists[i][k]);
     }
     return root;
   });

@@ -12,26 +12,36 @@ import {
   factorSemidefinite,
   factorWellConditionedPart,
 } from "../../algebra/dense/cholesky.ts";
-import { addMultiple } from "../../algebra/dense/vectors.ts";
+import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
-import { CANCELLATION_RATIO } from "../../base/tolerances.ts";
+import type { Affine } from "./affine.ts";
 import { withDiagonal } from "./diagonal_perturbation.ts";
-import {
-  type CentredFactor,
-  type CentredTerm,
-  centreQuadratic,
-  type QuadraticTerm,
-} from "./quadratic.ts";
+import type { QuadraticTerm } from "./quadratic.ts";
+
+/** A pivot below this share of its diagonal entry is weak, and is computed again from the terms. */
+const WEAK_PIVOT = 1e-4;
 
 /** Some quadratic terms, and the matrix that multiplying them out about a centre gives. */
 export interface ExpandedQuadratic {
   readonly terms: readonly QuadraticTerm[];
-  /** In the order that `centreQuadratic` gives them. */
   readonly variables: readonly number[];
   /** Square. If it has one row more than there are variables, the last stands for the constant 1. */
   readonly matrix: Float64Array;
   centre(variable: number): number;
+}
+
+/** A linear factor of a term, as a sparse vector over the matrix's rows. */
+interface LinearFactor {
+  readonly indexes: number[];
+  readonly coefficients: number[];
+}
+
+/** `coefficient · left · right`, over the matrix's rows. */
+interface Product {
+  readonly coefficient: number;
+  readonly left: LinearFactor;
+  readonly right: LinearFactor;
 }
 
 /** Factors the matrix, after `amounts` have been added to its diagonal. */
@@ -45,14 +55,13 @@ export function* factorQuadratic(
   if (direct.downhill) return direct;
   const products = productsOf(expanded, order, amounts);
   // Where a factor is a single variable, the original term is no more accurate than the matrix.
-  if (products.every(({ left, right }) => left.rows.length < 2 || right.rows.length < 2)) {
+  if (products.every(({ left, right }) => left.indexes.length < 2 || right.indexes.length < 2)) {
     return direct;
   }
-  // A pivot is weak if it has cancelled beside its diagonal entry.
   const { rows, places: weakRows, directions } = yield* factorWellConditionedPart(
     matrix,
     order,
-    CANCELLATION_RATIO,
+    WEAK_PIVOT,
   );
   if (!weakRows.length) return direct;
 
@@ -82,7 +91,7 @@ export function* factorQuadratic(
  * `errors` is a diagonal that covers its rounding error.
  */
 function* schurComplement(
-  products: readonly CentredTerm[],
+  products: readonly Product[],
   directions: readonly Float64Array[],
 ): Task<{ complement: Float64Array; errors: Float64Array }> {
   const count = directions.length;
@@ -101,7 +110,7 @@ function* schurComplement(
         complement[i * count + j] += coefficient * twice / 2;
       }
     }
-    work += count * (count + left.rows.length + right.rows.length);
+    work += count * (count + left.indexes.length + right.indexes.length);
     if (work < WORK_PER_PAUSE) continue;
     work = 0;
     yield;
@@ -114,19 +123,32 @@ function productsOf(
   { terms, variables, centre }: ExpandedQuadratic,
   order: number,
   amounts?: Float64Array,
-): CentredTerm[] {
-  const free = new Set(variables);
-  const { products } = centreQuadratic(terms, centre, (id) => !free.has(id));
-  if (order > variables.length) {
-    // A factor's value at the centre is its coefficient of the constant 1.
-    for (const factor of new Set(products.flatMap(({ left, right }) => [left, right]))) {
-      if (factor.value === 0) continue;
-      factor.rows.push(variables.length);
-      factor.coefficients.push(factor.value);
+): Product[] {
+  const rowOf = new Map(variables.map((id, k) => [id, k]));
+  const factorOf = ({ constant, ids, coefficients }: Affine): LinearFactor => {
+    const factor: LinearFactor = { indexes: [], coefficients: [] };
+    ids.forEach((id, k) => {
+      // A fixed variable has no row.
+      if (!rowOf.has(id)) return;
+      factor.indexes.push(rowOf.get(id)!);
+      factor.coefficients.push(coefficients[k]);
+    });
+    const atCentre = order > variables.length
+      ? constant + dotProduct(coefficients, ids.map(centre))
+      : 0;
+    if (atCentre !== 0) {
+      factor.indexes.push(variables.length);
+      factor.coefficients.push(atCentre);
     }
-  }
+    return factor;
+  };
+  const products = terms.map(({ coefficient, left, right }): Product => ({
+    coefficient,
+    left: factorOf(left),
+    right: factorOf(right),
+  }));
   amounts?.forEach((coefficient, k) => {
-    const unit: CentredFactor = { value: 0, rows: [k], coefficients: [1] };
+    const unit: LinearFactor = { indexes: [k], coefficients: [1] };
     products.push({ coefficient, left: unit, right: unit });
   });
   return products;
@@ -134,16 +156,16 @@ function productsOf(
 
 /** A factor's inner product with each direction, and a bound on the rounding error of each. */
 function valuesAlong(
-  { rows, coefficients }: CentredFactor,
+  { indexes, coefficients }: LinearFactor,
   directions: readonly Float64Array[],
 ): { values: Float64Array; errors: Float64Array } {
   const values = new Float64Array(directions.length);
   const errors = new Float64Array(directions.length);
   directions.forEach((direction, i) => {
-    for (let k = 0; k < rows.length; k++) {
-      const part = coefficients[k] * direction[rows[k]];
+    for (let k = 0; k < indexes.length; k++) {
+      const part = coefficients[k] * direction[indexes[k]];
       values[i] += part;
-      errors[i] += SUM_ERROR * rows.length * Math.abs(part);
+      errors[i] += SUM_ERROR * indexes.length * Math.abs(part);
     }
   });
   return { values, errors };

@@ -5,46 +5,43 @@
  * A diagonally dominant matrix Q is Σ |q[i][j]|·(x[i] ± x[j])² + Σ d[i]·x[i]², which has no fill.
  * Any other gets a sparse LDL' factorisation in minimum degree order (Tinney and Walker, 1967).
  */
-import { LIMITS } from "../../base/limits.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
-import { MIN_PIVOT, ROW_ROUNDING } from "../../base/tolerances.ts";
-import { type Affine, shift } from "./affine.ts";
-import {
-  type CentredFactor,
-  type CentredTerm,
-  centreQuadratic,
-  countVariables,
-  linearOf,
-  type QuadraticTerm,
-} from "./quadratic.ts";
+import { done, type Task } from "../../base/task.ts";
+import { ROW_ROUNDING } from "../../base/tolerances.ts";
+import { type Affine, SumBuilder } from "./affine.ts";
+import { countVariables, type QuadraticTerm } from "./quadratic.ts";
 
-/**
- * A quadratic is sparse if multiplying it out gives at most this many products for each variable,
- * and if it has so many variables that a full matrix would give more.
- */
+/** A quadratic in fewer variables than this is left to the dense factorisation. */
+const MIN_VARIABLES = 40;
+/** A quadratic is sparse if multiplying it out gives at most this many products for each variable. */
 const MAX_MEAN_DEGREE = 20;
+/** Elimination gives up after this many updates beyond those that `MAX_MEAN_DEGREE` accounts for. */
+const SPARE_UPDATES = 1e6;
+/** A term below this share of its variables' diagonal entries may be lost in their rounding. */
+const NEGLIGIBLE_TERM = 1e-9;
+/** Terms multiplied out, or variables eliminated, between two chances to pause. */
+const STEPS_PER_PAUSE = 1024;
 
-/** The nonzero entries of a vector, by index. */
+/** The coefficients of some variables, by id. */
 type SparseVector = Map<number, number>;
 
-/** Either `linear + Σ coefficient · form²`, or a direction of negative curvature, by variable. */
+/** Either `linear + Σ coefficient · form²`, or a direction of negative curvature. */
 type Decomposition =
   | { linear: Affine; squares: [coefficient: number, form: Affine][]; downhill?: undefined }
   | { downhill: SparseVector };
 
-/** `coefficient · (Σ entries[k] · x[rows[k]])²`. The first row is the pivot, whose entry is 1. */
+/** `coefficient · (x[pivot] + others'·x)²`. */
 interface Square {
   readonly coefficient: number;
-  readonly rows: readonly number[];
-  readonly entries: readonly number[];
+  readonly pivot: number;
+  readonly others: Iterable<[id: number, coefficient: number]>;
 }
 
 /**
  * Decomposes terms about a centre, at which the fixed variables stay. The result is undefined if
  * the quadratic is small or dense, if its factor would fill in, or if rounding could hide a saddle.
  */
-export function* sparseSquares(
+export function sparseSquares(
   terms: readonly QuadraticTerm[],
   centre: (variable: number) => number,
   isFixed: (variable: number) => boolean,
@@ -54,97 +51,116 @@ export function* sparseSquares(
     (sum, { left, right }) => sum + left.ids.length * right.ids.length,
     0,
   );
-  if (n <= MAX_MEAN_DEGREE || productCount > MAX_MEAN_DEGREE * n) return undefined;
-  const form = centreQuadratic(terms, centre, isFixed);
-  const { variables, products } = form;
-  const matrix = new SparseSymmetric(variables.length);
-  for (const [t, product] of products.entries()) {
-    matrix.addTerm(product);
-    if (t % STEPS_PER_PAUSE === 0) yield;
-  }
-  if (mayHideSaddle(products, matrix.diagonal)) return undefined;
-  // Eliminating a variable of degree d takes d² updates. Beyond those of the mean degree, fill may
-  // take as many as it would to write the dense matrix, or the largest one allowed.
-  const denseOrder = Math.min(n, LIMITS["variables linked by dense cross products"]);
-  const factor = matrix.squaresByDominance() ??
-    (yield* matrix.eliminate(MAX_MEAN_DEGREE ** 2 * n + denseOrder ** 2));
-  if (!factor) return undefined;
-  if (factor instanceof Map) {
-    return { downhill: new Map(Array.from(factor, ([i, entry]) => [variables[i], entry])) };
-  }
-  return {
+  if (n < MIN_VARIABLES || productCount > MAX_MEAN_DEGREE * n) return done(undefined);
+  // Eliminating a variable of degree d takes d² updates.
+  return decompose(terms, centre, isFixed, SPARE_UPDATES + MAX_MEAN_DEGREE ** 2 * n);
+}
+
+function* decompose(
+  terms: readonly QuadraticTerm[],
+  centre: (variable: number) => number,
+  isFixed: (variable: number) => boolean,
+  maxUpdates: number,
+): Task<Decomposition | undefined> {
+  /** The linear function `entries'·(x - centre)`. */
+  const centred = (entries: Iterable<[number, number]>): Affine => {
+    const form = new SumBuilder();
+    for (const [id, coefficient] of entries) {
+      form.addTerm(id, coefficient);
+      form.constant -= coefficient * centre(id);
+    }
+    return form.build();
+  };
+  const freeEntries = ({ ids, coefficients }: Affine): [number, number][] =>
+    ids.flatMap((id, k): [number, number][] => isFixed(id) ? [] : [[id, coefficients[k]]]);
+  const valueAtCentre = ({ constant, ids, coefficients }: Affine): number =>
+    ids.reduce((sum, id, k) => sum + coefficients[k] * centre(id), constant);
+
+  const matrix = new SparseSymmetric();
+  const linear = new SumBuilder();
+  for (const [t, { coefficient, left, right }] of terms.entries()) {
+    const leftValue = valueAtCentre(left);
+    const rightValue = valueAtCentre(right);
+    const leftEntries = freeEntries(left);
+    const rightEntries = freeEntries(right);
+    const value = coefficient * leftValue * rightValue;
     // The constant is lowered by its own rounding error, so that lower bounds stay valid.
-    linear: shift(linearOf(form, form.linear, centre), form.constant - SUM_ERROR * form.size),
-    squares: factor.map(({ coefficient, rows, entries }) => [
+    linear.constant += value - SUM_ERROR * Math.abs(value);
+    if (rightValue !== 0) linear.add(centred(leftEntries), coefficient * rightValue);
+    if (leftValue !== 0) linear.add(centred(rightEntries), coefficient * leftValue);
+    for (const [i, u] of leftEntries) {
+      for (const [j, v] of rightEntries) matrix.addProduct(i, j, coefficient * u * v);
+    }
+    if ((t + 1) % STEPS_PER_PAUSE === 0) yield;
+  }
+  if (mayHideSaddle(terms, matrix)) return undefined;
+  const factor = matrix.squaresByDominance() ?? (yield* matrix.eliminate(maxUpdates));
+  if (!factor) return undefined;
+  if (factor instanceof Map) return { downhill: factor };
+  return {
+    linear: linear.build(),
+    squares: factor.map(({ coefficient, pivot, others }) => [
       coefficient,
-      linearOf({ variables: rows.map((i) => variables[i]) }, entries, centre),
+      centred([[pivot, 1], ...others]),
     ]),
   };
 }
 
 /**
  * Whether the matrix may have lost a term of negative curvature to rounding. That takes a product
- * of two sums, whose entries can cancel, and a possibly nonconvex term that is too small beside the
- * diagonal to be a pivot.
+ * of two sums, whose entries can cancel, and a possibly nonconvex term that is tiny beside the diagonal.
  */
-function mayHideSaddle(products: readonly CentredTerm[], diagonal: Float64Array): boolean {
-  const relativeSize = ({ rows, coefficients }: CentredFactor): number =>
-    rows.reduce(
-      (max, i, k) => Math.max(max, Math.abs(coefficients[k]) / Math.sqrt(Math.abs(diagonal[i]))),
-      0,
+function mayHideSaddle(terms: readonly QuadraticTerm[], matrix: SparseSymmetric): boolean {
+  const relativeSize = ({ ids, coefficients }: Affine): number =>
+    ids.reduce((max, id, k) => {
+      const diagonal = Math.abs(matrix.diagonalOf(id));
+      return Math.max(max, diagonal ? Math.abs(coefficients[k]) / Math.sqrt(diagonal) : Infinity);
+    }, 0);
+  return terms.some(({ left, right }) => left.ids.length > 1 && right.ids.length > 1) &&
+    terms.some(({ coefficient, left, right }) =>
+      (coefficient < 0 || left !== right) &&
+      Math.abs(coefficient) * relativeSize(left) * relativeSize(right) < NEGLIGIBLE_TERM
     );
-  return products.some(({ left, right }) => left.rows.length > 1 && right.rows.length > 1) &&
-    products.some(({ coefficient, left, right }) => {
-      // The size is 0 if a factor is fixed, and the term is then linear.
-      const size = Math.abs(coefficient) * relativeSize(left) * relativeSize(right);
-      return (coefficient < 0 || left !== right) && size > 0 && size < MIN_PIVOT;
-    });
 }
 
-/** The symmetric matrix Q of a form x'Qx. */
-class SparseSymmetric {
-  readonly diagonal: Float64Array;
-  /** By row: its other entries. The row of an eliminated variable is deleted. */
-  private readonly rows: (SparseVector | undefined)[];
+interface Row {
+  diagonal: number;
+  readonly offDiagonal: SparseVector;
+}
 
-  constructor(order: number) {
-    this.diagonal = new Float64Array(order);
-    this.rows = Array.from(this.diagonal, () => new Map());
+/** The symmetric matrix Q of a form x'Qx, with its rows by variable id. */
+class SparseSymmetric {
+  private readonly rows = new Map<number, Row>();
+
+  /** Adds `amount · x[i] · x[j]` to the form. */
+  addProduct(i: number, j: number, amount: number): void {
+    if (i === j) {
+      this.rowOf(i).diagonal += amount;
+      return;
+    }
+    const rowI = this.rowOf(i).offDiagonal;
+    const entry = (rowI.get(j) ?? 0) + amount / 2;
+    rowI.set(j, entry);
+    this.rowOf(j).offDiagonal.set(i, entry);
   }
 
-  /** Adds the part of a term that is of degree 2. */
-  addTerm({ coefficient, left, right }: CentredTerm): void {
-    left.rows.forEach((i, a) =>
-      right.rows.forEach((j, b) => {
-        const amount = coefficient * left.coefficients[a] * right.coefficients[b];
-        if (i === j) {
-          this.diagonal[i] += amount;
-          return;
-        }
-        const entry = (this.rows[i]!.get(j) ?? 0) + amount / 2;
-        this.rows[i]!.set(j, entry);
-        this.rows[j]!.set(i, entry);
-      })
-    );
+  diagonalOf(i: number): number {
+    return this.rows.get(i)?.diagonal ?? 0;
   }
 
   /** Squares of one or two variables, or undefined unless the matrix is diagonally dominant. */
   squaresByDominance(): Square[] | undefined {
     const squares: Square[] = [];
-    for (const [i, diagonal] of this.diagonal.entries()) {
+    for (const [i, { diagonal, offDiagonal }] of this.rows) {
       let excess = diagonal;
-      for (const [j, entry] of this.rows[i]!) {
+      for (const [j, entry] of offDiagonal) {
         excess -= Math.abs(entry);
         if (i > j || entry === 0) continue;
-        squares.push({
-          coefficient: Math.abs(entry),
-          rows: [i, j],
-          entries: [1, Math.sign(entry)],
-        });
+        squares.push({ coefficient: Math.abs(entry), pivot: i, others: [[j, Math.sign(entry)]] });
       }
       const rounding = ROW_ROUNDING * diagonal;
       if (excess < -rounding) return undefined;
-      if (excess > rounding) squares.push({ coefficient: excess, rows: [i], entries: [1] });
+      if (excess > rounding) squares.push({ coefficient: excess, pivot: i, others: [] });
     }
     return squares;
   }
@@ -154,73 +170,69 @@ class SparseSymmetric {
    * squares, or a direction of negative curvature, or undefined after `maxUpdates`.
    */
   *eliminate(maxUpdates: number): Task<Square[] | SparseVector | undefined> {
-    const { rows, diagonal } = this;
+    const { rows } = this;
     // The first diagonal entries are the scale of each row's rounding errors.
-    const scales = diagonal.map(Math.abs);
+    const scales = new Map(Array.from(rows, ([i, { diagonal }]) => [i, Math.abs(diagonal)]));
     const squares: Square[] = [];
+    // A variable is listed again whenever its degree changes, and stale listings are skipped.
+    const byDegree: number[][] = [];
+    const list = (i: number): number => {
+      const degree = rows.get(i)!.offDiagonal.size;
+      byDegree[degree] ??= [];
+      byDegree[degree].push(i);
+      return degree;
+    };
+    for (const i of rows.keys()) list(i);
     let updates = 0;
-    for (const pivot of this.minimumDegreeOrder()) {
-      const row = rows[pivot]!;
-      const others = [...row.keys()];
-      updates += others.length ** 2;
-      if (updates > maxUpdates) return undefined;
-      const rounding = ROW_ROUNDING * scales[pivot];
-      if (diagonal[pivot] < -rounding) return backSubstitute(new Map([[pivot, 1]]), squares);
-      if (diagonal[pivot] > rounding) {
-        const coefficients = Array.from(row.values(), (entry) => entry / diagonal[pivot]);
-        const column: CentredFactor = { value: 0, rows: others, coefficients };
-        this.addTerm({ coefficient: -diagonal[pivot], left: column, right: column });
-        squares.push({
-          coefficient: diagonal[pivot],
-          rows: [pivot, ...others],
-          entries: [1, ...coefficients],
-        });
-      } else {
+    for (let degree = 0; degree < byDegree.length;) {
+      const pivot = byDegree[degree]?.pop();
+      if (pivot === undefined) degree++;
+      if (pivot === undefined || rows.get(pivot)?.offDiagonal.size !== degree) continue;
+      const { diagonal, offDiagonal } = rows.get(pivot)!;
+      const rounding = ROW_ROUNDING * scales.get(pivot)!;
+      if (diagonal < -rounding) return backSubstitute(new Map([[pivot, 1]]), squares);
+      const entries = [...offDiagonal];
+      if (diagonal <= rounding) {
         // A zero pivot is semidefinite only if its whole row is zero.
-        for (const [j, entry] of row) {
-          if (entry ** 2 <= 4 * rounding * scales[j]) continue;
-          const step = -(Math.abs(diagonal[j]) + Math.abs(entry)) / entry;
+        const nonzero = entries.find(([j, entry]) => entry ** 2 > 4 * rounding * scales.get(j)!);
+        if (nonzero) {
+          const [j, entry] = nonzero;
+          const step = -(Math.abs(this.diagonalOf(j)) + Math.abs(entry)) / entry;
           return backSubstitute(new Map([[pivot, step], [j, 1]]), squares);
         }
+      } else {
+        const others = entries.map(([j, entry]): [number, number] => [j, entry / diagonal]);
+        squares.push({ coefficient: diagonal, pivot, others });
+        entries.forEach(([j, u], a) => {
+          for (let b = 0; b <= a; b++) {
+            this.addProduct(j, entries[b][0], (a === b ? -1 : -2) * u * entries[b][1] / diagonal);
+          }
+        });
       }
-      if (pivot % STEPS_PER_PAUSE === 0) yield;
+      updates += degree ** 2;
+      if (updates > maxUpdates) return undefined;
+      rows.delete(pivot);
+      for (const j of offDiagonal.keys()) {
+        rows.get(j)!.offDiagonal.delete(pivot);
+        degree = Math.min(degree, list(j));
+      }
+      if (rows.size % STEPS_PER_PAUSE === 0) yield;
     }
     return squares;
   }
 
-  /** Gives a row with the fewest entries, deletes it when it is resumed, and so on. */
-  private *minimumDegreeOrder(): Generator<number> {
-    const { rows } = this;
-    // A row is listed again whenever its degree changes, and stale listings are skipped.
-    const byDegree: number[][] = [];
-    let minDegree = 0;
-    const list = (i: number): void => {
-      const degree = rows[i]!.size;
-      byDegree[degree] ??= [];
-      byDegree[degree].push(i);
-      minDegree = Math.min(minDegree, degree);
-    };
-    for (const i of rows.keys()) list(i);
-    while (minDegree < byDegree.length) {
-      const pivot = byDegree[minDegree]?.pop();
-      if (pivot === undefined) minDegree++;
-      else if (rows[pivot]?.size === minDegree) {
-        yield pivot;
-        for (const j of rows[pivot].keys()) {
-          rows[j]!.delete(pivot);
-          list(j);
-        }
-        rows[pivot] = undefined;
-      }
-    }
+  private rowOf(i: number): Row {
+    if (!this.rows.has(i)) this.rows.set(i, { diagonal: 0, offDiagonal: new Map() });
+    return this.rows.get(i)!;
   }
 }
 
 /** Extends a direction to the eliminated variables, so that each of their squares is 0 along it. */
 function backSubstitute(direction: SparseVector, squares: Square[]): SparseVector {
-  for (const { rows, entries } of squares.toReversed()) {
-    const along = rows.reduce((sum, j, k) => sum + entries[k] * (direction.get(j) ?? 0), 0);
-    direction.set(rows[0], -along);
+  for (const { pivot, others } of squares.toReversed()) {
+    let sum = 0;
+    for (const [j, coefficient] of others) sum += coefficient * (direction.get(j) ?? 0);
+    direction.set(pivot, -sum);
   }
   return direction;
 }

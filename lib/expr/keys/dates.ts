@@ -24,6 +24,9 @@ const MS_PER_MINUTE = 60_000;
  */
 const YEAR_FIRST =
   /^\s*([12]\d{3})([-/.])(\d\d?)(?:\2(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:(Z|UTC)|([-+])(\d\d):?(\d\d)?)?)?)?\s*$/i;
+/** "2026-04-01", for a day that exists in every year. */
+const ISO_DAY =
+  /^[12]\d{3}-(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31)$/;
 const TIME_OF_DAY = /^\s*(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*$/;
 const MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*";
 /** "01/02/2026", "3 Mar", "Mar 3", text that ends in a year, or "9 am". */
@@ -35,7 +38,7 @@ const AMBIGUOUS_DATE = new RegExp(
 
 /** The month, day or time that a cell names, if it is a valid date that starts with the year. */
 export function parseMoment(cell: unknown): Moment | undefined {
-  const found = typeof cell === "string" &&
+  const found = typeof cell === "string" && cell.length >= "2026-04".length &&
     YEAR_FIRST.exec(cell);
   if (!found) return undefined;
   const year = Number(found[1]);
@@ -46,8 +49,10 @@ export function parseMoment(cell: unknown): Moment | undefined {
   if (found[4] === undefined) return found[2] === "-" ? { month } : undefined;
   const dayOfMonth = Number(found[4]);
   const midnight = Date.UTC(year, monthOfYear, dayOfMonth);
-  // A day that its month lacks runs over into another.
-  if (new Date(midnight).getUTCMonth() !== monthOfYear) return undefined;
+  // Every month has 28 days.
+  if (dayOfMonth < 1 || dayOfMonth > 28 && midnight >= Date.UTC(year, monthOfYear + 1)) {
+    return undefined;
+  }
   const day = midnight / MS_PER_DAY;
   if (found[5] === undefined) return { month, day };
   const [hours, minutes, seconds, utc, sign, zoneHours, zoneMinutes] = found.slice(5);
@@ -55,6 +60,11 @@ export function parseMoment(cell: unknown): Moment | undefined {
   if (!sign) return utc ? { month, day, clock, instant: clock } : { month, day, clock };
   const zoneOffset = (sign === "-" ? -1 : 1) * sinceMidnight(zoneHours, zoneMinutes);
   return { month, day, clock, instant: clock - zoneOffset };
+}
+
+/** Whether a cell is a day in the usual ISO form. Two such texts compare as their days do. */
+export function isIsoDay(cell: unknown): cell is string {
+  return typeof cell === "string" && ISO_DAY.test(cell);
 }
 
 /** Milliseconds since midnight for text such as "9:30", and else NaN. */

@@ -4,7 +4,6 @@
  * filled in. Positions decide where one axis has no keys, and where a subscript has set the order,
  * as in `x[2:end] - x[1:end-1]`. Positions count from 0 here.
  */
-import { memoisedByPair } from "./memo.ts";
 import { AmbiguityError, type ModelError, show } from "../../base/error.ts";
 import type { Axis } from "./axis.ts";
 import {
@@ -16,6 +15,7 @@ import {
   type Match,
 } from "./key_match.ts";
 import { showKey } from "./keys.ts";
+import { memoisedByPair } from "./memo.ts";
 import { misreadHint } from "./misread.ts";
 
 const BY_POSITION_HINT = "To pair them by position all the same, write byPosition(v) for one.";

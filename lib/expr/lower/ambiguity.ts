@@ -156,7 +156,7 @@ class AmbiguityChecker {
   /** Checks one operand of a comparison, `side`, against the data that the other draws on. */
   private checkOperand(side: Syntax, operator: string, other: Syntax): void {
     if (side.kind === "number" && Number.isSafeInteger(Math.round(side.value))) return;
-    this.checkDates(side, other);
+    if (other.kind !== "number") this.checkDates(side, other);
     const isEquality = operator === "==" || operator === "!=";
     if (side.kind === "number" && isEquality) this.checkDigits(side, other);
     if (side.kind !== "name") return;

@@ -38,12 +38,15 @@ import {
 } from "../values/entries.ts";
 import { isSketching } from "../values/sketch.ts";
 import type { Tensor } from "../values/tensor.ts";
-import { MAX_COUNTS, Measure, requireWithinLimit } from "./budget.ts";
+import { Measure, requireWithinLimit } from "./budget.ts";
 import type { Comparisons } from "./comparisons.ts";
 import type { Evaluator } from "./evaluator.ts";
 import { indexFilters, type Lookup, MIN_INDEXED_LENGTH } from "./filter_index.ts";
 import { FIRST_FORECAST, forecastCounts, type OpenLoop } from "./forecast.ts";
 import { type Binding, indexLabel } from "./scope.ts";
+
+/** The most members of a domain that gets a hash index, which would take seconds for more. */
+const MAX_INDEXED_LENGTH = 2_000_000;
 
 /** The members that a generator runs through. */
 interface Domain {
@@ -94,7 +97,8 @@ export class Comprehensions {
 
   /** Starts a new statement. */
   begin(): void {
-    this.domains.clear();
+    // Clearing allocates, even if the map is empty.
+    if (this.domains.size) this.domains.clear();
     this.nextForecast = FIRST_FORECAST;
   }
 
@@ -252,9 +256,7 @@ export class Comprehensions {
     const { length } = domain;
     const outerNames = scope.bindings.map(({ name }) => name);
     cache[k] = mentions(source, [...outerNames, "end"]) ? null : domain;
-    // A domain with more members than a constraint may have rows would take too long to index.
-    const isIndexed = length >= MIN_INDEXED_LENGTH && length <= MAX_COUNTS[Measure.Rows];
-    if (!cache[k] || !isIndexed) return domain;
+    if (!cache[k] || length < MIN_INDEXED_LENGTH || length > MAX_INDEXED_LENGTH) return domain;
 
     const laterPatterns = syntax.indexes.slice(k + 1);
     const filters = syntax.items.slice(k + 2).filter((_, at) => laterPatterns[at] === null);

@@ -88,7 +88,8 @@ export class Indexing {
 
   /** Starts a new statement. */
   begin(): void {
-    this.maskIndexes.clear();
+    // Clearing allocates, even if the map is empty.
+    if (this.maskIndexes.size) this.maskIndexes.clear();
   }
 
   /** The value of `target[…]`, where `target` has been evaluated already. */

@@ -9,7 +9,6 @@
 import type { Call } from "../values/call.ts";
 import { locate, ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
-import { addDecimals } from "../../base/rounding.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
 import type { Box } from "../graph/graph.ts";
@@ -40,7 +39,6 @@ import {
   isValue,
   toValue,
 } from "../values/entries.ts";
-import { tolerantFloor } from "../values/integer_arithmetic.ts";
 import { isSketching, LARGE_ARRAY, sketch } from "../values/sketch.ts";
 import {
   hasVariables,
@@ -74,6 +72,8 @@ const LEVELS_PER_DEFINITION = 4;
  * The coefficients charged for each factor of a product, whose list every further factor copies.
  */
 const COEFFICIENTS_PER_FACTOR = 10;
+/** The rounding, in steps, by which a range may miss its end and include it, as 0:0.1:0.3 does. */
+const RANGE_TOLERANCE = 1e-10;
 
 /** Lowers the statements of one model into one shared graph. `Evaluator` documents its methods. */
 export class Lowering implements Evaluator {
@@ -250,8 +250,7 @@ export class Lowering implements Evaluator {
     const [start, end, step = 1] = items.map((item) =>
       toNumber(this.evaluateNumeric(item), "a range")
     );
-    // A range includes an end that it misses only by rounding, as 0:0.1:0.3 does.
-    const length = Math.max(0, tolerantFloor(addDecimals(end, -start) / step) + 1);
+    const length = Math.max(0, Math.floor((end - start) / step + RANGE_TOLERANCE) + 1);
     // An empty range is taken for a mistake, but for two cases: in a comprehension, as 1:t-1 is for
     // the first t, and as the subscript of an empty array. Python's x[1:-1] is always a mistake.
     const countsFromEnd = this.scope.end! > 0 && end < 0;

@@ -3,11 +3,11 @@
  * running comprehensions have bound. An index shadows a declared name, and a declared name shadows
  * a built-in constant.
  */
-import { labelOfKey } from "../keys/keys.ts";
 import { ModelError, shorten, show, suggest } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
 import { isSymbol, type Syntax } from "../syntax/syntax.ts";
 import type { Axis } from "../keys/axis.ts";
+import { labelOfKey } from "../keys/keys.ts";
 import {
   type Entry,
   hasText,

@@ -17,7 +17,7 @@
  * suffix      = "." name | "[" list "]"
  * ```
  */
-import { checkLimit } from "../../base/limits.ts";
+import { checkLimit, LIMITS } from "../../base/limits.ts";
 import { callSyntax } from "./comprehensions.ts";
 import { monomialOf, PackedSum } from "./packed_sum.ts";
 import { CHOICE, type Comparison, MEMBER, type ProductOperator, type Syntax } from "./syntax.ts";
@@ -49,6 +49,29 @@ const FIELD =
 /** Words that mathjs does not read as names. */
 const CONSTANT_WORD = /^(NaN|Infinity|null|undefined|not)$/;
 
+/** The parser compares code units, which is faster than comparing strings. */
+const codeUnit = (character: string): number => character.charCodeAt(0);
+const SPACE = codeUnit(" ");
+const OPEN = codeUnit("(");
+const CLOSE = codeUnit(")");
+const OPEN_INDEX = codeUnit("[");
+const CLOSE_INDEX = codeUnit("]");
+const PLUS = codeUnit("+");
+const MINUS = codeUnit("-");
+const STAR = codeUnit("*");
+const SLASH = codeUnit("/");
+const CARET = codeUnit("^");
+const PRIME = codeUnit("'");
+const QUOTE = codeUnit('"');
+const COMMA = codeUnit(",");
+const DOT = codeUnit(".");
+const COLON = codeUnit(":");
+const QUESTION = codeUnit("?");
+const LETTER_I = codeUnit("i");
+const DIGIT_0 = codeUnit("0");
+const DIGIT_9 = codeUnit("9");
+
+const MAX_DEPTH = LIMITS["levels of nesting"];
 const ONE: Syntax = { kind: "number", value: 1 };
 const END: Syntax = { kind: "name", name: "end" };
 /** What a rule returns when the parse has failed. */
@@ -70,14 +93,14 @@ class PlainParser {
 
   expression(): Syntax {
     const test = this.connectives();
-    if (!this.skip("?")) return test;
+    if (!this.skip(QUESTION)) return test;
     this.depth++;
     checkLimit("levels of nesting", this.depth);
     const { choiceDepth } = this;
     this.choiceDepth = this.depth;
     const yes = this.expression();
     this.choiceDepth = choiceDepth;
-    const no = this.skip(":") ? this.expression() : this.fail();
+    const no = this.skip(COLON) ? this.expression() : this.fail();
     this.depth--;
     return { kind: "call", name: CHOICE, items: [test, yes, no] };
   }
@@ -110,17 +133,17 @@ class PlainParser {
 
   private membership(): Syntax {
     const first = this.range();
-    if (this.peek() !== "i" || !this.match(IN)) return first;
+    if (this.peek() !== LETTER_I || !this.match(IN)) return first;
     return { kind: "call", name: MEMBER, items: [first, this.range()] };
   }
 
   /** As in mathjs, a missing start is 1, and a missing end is `end`. */
   private range(): Syntax {
-    const first = this.peek() === ":" ? ONE : this.sum();
-    if (this.peek() !== ":" || this.depth === this.choiceDepth) return first;
+    const first = this.peek() === COLON ? ONE : this.sum();
+    if (this.peek() !== COLON || this.depth === this.choiceDepth) return first;
     const items = [first];
-    while (items.length < 3 && this.skip(":")) {
-      items.push([",", ")", "]"].includes(this.peek()) ? END : this.sum());
+    while (items.length < 3 && this.skip(COLON)) {
+      items.push([COMMA, CLOSE, CLOSE_INDEX].includes(this.peek()) ? END : this.sum());
     }
     return { kind: "range", items: items.length > 2 ? [first, items[2], items[1]] : items };
   }
@@ -138,21 +161,25 @@ class PlainParser {
     sum.push(secondSign, second);
     for (; sign; sign = this.sign()) {
       const found = this.monomial();
-      if (found) sum.push(sign, found.left, found.coefficient, found.right);
-      else sum.push(sign, this.product());
+      if (!found) sum.push(sign, this.product());
+      else sum.push(sign, this.nameNode(found[2]), Number(found[1]), this.secondFactor(found));
     }
     return sum;
   }
 
   /** Consumes a sign, and returns 1 for a plus and -1 for a minus. Returns 0 if none follows. */
   private sign(): number {
-    if (this.skip("+")) return 1;
-    return this.skip("-") ? -1 : 0;
+    const next = this.peek();
+    if (next !== PLUS && next !== MINUS) return 0;
+    this.at++;
+    return next === PLUS ? 1 : -1;
   }
 
   private product(): Syntax {
     const found = this.monomial();
-    if (found) return monomialOf(found.coefficient, found.left, found.right);
+    if (found) {
+      return monomialOf(Number(found[1]), this.nameNode(found[2]), this.secondFactor(found));
+    }
     const first = this.factor();
     // `2x` is read only at the start of a product, where mathjs's special precedence for it is
     // moot. `0x` and `0b` start numbers in other bases.
@@ -172,64 +199,67 @@ class PlainParser {
    * Consumes a monomial, if one follows. Until the JIT has compiled the descent, one native match
    * is far faster.
    */
-  private monomial(): { coefficient: number; left: Syntax; right?: Syntax } | undefined {
+  private monomial(): RegExpExecArray | null {
     MONOMIAL.lastIndex = this.at;
     const found = MONOMIAL.exec(this.text);
-    if (!found) return undefined;
-    this.at = MONOMIAL.lastIndex;
-    return {
-      coefficient: Number(found[1]),
-      left: this.nameNode(found[2]),
-      right: found[3] ? this.nameNode(found[3]) : undefined,
-    };
+    if (found) this.at = MONOMIAL.lastIndex;
+    return found;
+  }
+
+  private secondFactor(monomial: RegExpExecArray): Syntax | undefined {
+    return monomial[3] ? this.nameNode(monomial[3]) : undefined;
   }
 
   private productOperator(): ProductOperator | "" {
-    if (this.peek() === ".") return this.match(ELEMENTWISE) as ProductOperator | "";
-    if (this.skip("*")) return "*";
-    return this.skip("/") ? "/" : "";
+    if (this.peek() === DOT) return this.match(ELEMENTWISE) as ProductOperator | "";
+    if (this.skip(STAR)) return "*";
+    return this.skip(SLASH) ? "/" : "";
   }
 
   private factor(): Syntax {
     this.depth++;
-    checkLimit("levels of nesting", this.depth);
-    const sign = this.sign();
+    if (this.depth > MAX_DEPTH) checkLimit("levels of nesting", this.depth);
+    const next = this.peek();
     let result: Syntax;
-    if (sign) result = { kind: "sum", items: [this.factor()], signs: [sign] };
-    else {
-      result = this.operand();
-      if (this.skip("'")) result = { kind: "call", name: "transpose", items: [result] };
-      const name = this.skip("^")
+    if (next === MINUS || next === PLUS) {
+      this.at++;
+      result = { kind: "sum", items: [this.factor()], signs: [next === PLUS ? 1 : -1] };
+    } else {
+      result = this.operand(next);
+      if (this.skip(PRIME)) result = { kind: "call", name: "transpose", items: [result] };
+      const name = this.skip(CARET)
         ? "pow"
-        : this.peek() === "." && this.match(DOT_POWER) && "dotPow";
+        : this.peek() === DOT && this.match(DOT_POWER) && "dotPow";
       if (name) result = { kind: "call", name, items: [result, this.factor()] };
     }
     this.depth--;
     return result;
   }
 
-  private operand(): Syntax {
-    const next = this.peek();
-    if (this.skip("(")) {
+  /** `next` is the code unit that the operand starts with. */
+  private operand(next: number): Syntax {
+    if (next === OPEN) {
+      this.at++;
       const inner = this.expression();
-      return this.skip(")") ? inner : this.fail();
+      return this.skip(CLOSE) ? inner : this.fail();
     }
-    if (this.skip("[")) return { kind: "array", items: this.list("]") };
-    // Digits and the point come before all letters, so a name is spared the match.
-    const digits = next <= "9" && this.match(NUMBER);
-    if (digits) return { kind: "number", value: Number(digits) };
-    const word = next === '"' ? this.match(QUOTED) : this.match(ASCII_NAME) || this.match(NAME);
-    if (!word || (word === "not" && this.text[this.at] !== "(")) return this.fail();
-    if (next !== '"' && this.skip("(")) return callSyntax(word, this.list(")"));
+    if (this.skip(OPEN_INDEX)) return { kind: "array", items: this.list(CLOSE_INDEX) };
+    if (next === DOT || (next >= DIGIT_0 && next <= DIGIT_9)) {
+      const digits = this.match(NUMBER);
+      return digits ? { kind: "number", value: Number(digits) } : this.fail();
+    }
+    const word = next === QUOTE ? this.match(QUOTED) : this.match(ASCII_NAME) || this.match(NAME);
+    if (!word || (word === "not" && this.text.charCodeAt(this.at) !== OPEN)) return this.fail();
+    if (next !== QUOTE && this.skip(OPEN)) return callSyntax(word, this.list(CLOSE));
     let target = this.nameNode(word);
     for (let suffixes = 1;; suffixes++) {
       const mark = this.peek();
-      if (mark !== "." && mark !== "[") break;
+      if (mark !== DOT && mark !== OPEN_INDEX) break;
       checkLimit("levels of nesting", suffixes);
-      const field = mark === "." && this.match(FIELD);
+      const field = mark === DOT && this.match(FIELD);
       if (field) target = { kind: "field", name: field.slice(1), items: [target] };
-      else if (!this.skip("[")) break;
-      else target = { kind: "index", target, items: this.list("]") };
+      else if (!this.skip(OPEN_INDEX)) break;
+      else target = { kind: "index", target, items: this.list(CLOSE_INDEX) };
     }
     return target;
   }
@@ -254,21 +284,22 @@ class PlainParser {
   }
 
   /** Consumes expressions with commas between them, and the closing bracket. */
-  private list(closer: string): Syntax[] {
+  private list(closer: number): Syntax[] {
     const items = [this.expression()];
-    while (this.skip(",")) items.push(this.expression());
+    while (this.skip(COMMA)) items.push(this.expression());
     if (!this.skip(closer)) this.fail();
     return items;
   }
 
-  /** Skips spaces, and returns the next character, or "" at the end. */
-  private peek(): string {
+  /** Skips spaces, and returns the next code unit, or -1 at the end. */
+  private peek(): number {
     const { text } = this;
-    for (; this.at < text.length; this.at++) {
-      const next = text[this.at];
-      if (next !== " ") return next;
+    while (this.at < text.length) {
+      const code = text.charCodeAt(this.at);
+      if (code !== SPACE) return code;
+      this.at++;
     }
-    return "";
+    return -1;
   }
 
   /** Whether a sticky pattern matches here. Nothing is consumed. */
@@ -278,8 +309,8 @@ class PlainParser {
   }
 
   /** Consumes the next character if it is this one, and says whether it was. */
-  private skip(character: string): boolean {
-    if (this.peek() !== character) return false;
+  private skip(code: number): boolean {
+    if (this.peek() !== code) return false;
     this.at++;
     return true;
   }
@@ -287,7 +318,8 @@ class PlainParser {
   /** Consumes and returns what a sticky pattern matches here, or "". */
   private match(pattern: RegExp): string {
     const start = this.at;
-    if (!this.looksAt(pattern)) return "";
+    pattern.lastIndex = start;
+    if (!pattern.test(this.text)) return "";
     this.at = pattern.lastIndex;
     return this.text.slice(start, this.at);
   }

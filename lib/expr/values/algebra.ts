@@ -10,9 +10,7 @@
  * this file tests for their names. Where a rewrite could hide a pole, a guard says so.
  */
 import { ModelError } from "../../base/error.ts";
-import { LIMITS } from "../../base/limits.ts";
 import { finish } from "../../base/task.ts";
-import { LARGE_MAGNITUDE } from "../../base/tolerances.ts";
 import { isProductOfPowers, type Operation } from "../functions/registry.ts";
 import {
   type Affine,
@@ -46,6 +44,11 @@ interface Monomial {
   bases: Affine[];
   powers: number[];
 }
+
+/** The root of a quadratic in more variables than this stays a root: factoring takes seconds. */
+const MAX_NORM_VARIABLES = 2000;
+/** Multiplied out about 0, a square centred further from 0 than this loses half its digits. */
+const FAR_CENTRE = 1e4;
 
 /** The exponents of a product of two factors. All such nodes share this list, to save memory. */
 export const BILINEAR: readonly number[] = [1, 1];
@@ -255,8 +258,9 @@ export class Algebra {
   /** The square root of a quadratic that is nowhere negative, as the norm of its Cholesky factor's rows. */
   private normOfQuadratic(sum: Affine): Affine | undefined {
     const { terms, rest } = splitQuadratic(this.graph.nodes, sum);
-    const maxVariables = LIMITS["variables linked by dense cross products"];
-    if (!isLinear(rest) || countVariables(terms) + rest.ids.length > maxVariables) return undefined;
+    if (!isLinear(rest) || countVariables(terms) + rest.ids.length > MAX_NORM_VARIABLES) {
+      return undefined;
+    }
     const centre = this.centreOf(terms);
     // With one more coordinate that always equals 1, the linear part is a quadratic term too.
     terms.push({ id: 0, coefficient: 1, left: rest, right: constant(1) });
@@ -281,7 +285,7 @@ export class Algebra {
     const { lower, upper } = this.ranges.box;
     return (j) => {
       const centre = Math.round(Math.max(lower[j], Math.min(roots.get(j) ?? 0, upper[j])));
-      return Math.abs(centre) > LARGE_MAGNITUDE ? centre : 0;
+      return Math.abs(centre) > FAR_CENTRE ? centre : 0;
     };
   }
 

@@ -320,7 +320,7 @@ export function inverse([value]: Value[]): Value {
     }
     rows[at] = rows[k];
     rows[k] = pivot;
-    for (const row of rows) if (row !== pivot) addMultiple(row, pivot, -row[k]);
+    for (const row of rows) if (row !== pivot && row[k] !== 0) addMultiple(row, pivot, -row[k]);
   }
   const items = Float64Array.from(rows.flatMap((row) => [...row.subarray(n)]));
   return withAxes({ shape: [n, n], items }, (value as Tensor).axes?.toReversed());

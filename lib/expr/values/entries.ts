@@ -4,7 +4,6 @@
  * table, or a row of a table. This file has their types, access to their elements, and their
  * conversions to numbers, keys and index sets. Entries have no tag: the type guards go by fields.
  */
-import { memoisedByIdentity } from "../keys/memo.ts";
 import { locate, ModelError, prefixed, shorten, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
@@ -18,6 +17,7 @@ import {
   parseNumber,
   whyNotNumber,
 } from "../keys/keys.ts";
+import { memoisedByIdentity } from "../keys/memo.ts";
 import { misreadHint } from "../keys/misread.ts";
 import {
   describeShape,

@@ -35,7 +35,7 @@ function denominatorOf(number: number): number {
 }
 
 /** The floor as mathjs takes it: a number just below an integer rounds up, so 0.3 / 0.1 gives 3. */
-export function tolerantFloor(number: number): number {
+function tolerantFloor(number: number): number {
   const isNear = (integer: number): boolean =>
     Math.abs(number - integer) <=
       Math.max(MATHJS_REL_TOL * Math.abs(number), EVALUATION_ERROR);

@@ -2,11 +2,11 @@
  * A summary of the texts in one datum. The checks for ambiguity use it where two cells are not
  * enough to go by: to find a text that matches nothing, or to tell codes from numbers.
  */
-import { memoisedByIdentity } from "../keys/memo.ts";
 import { Axis } from "../keys/axis.ts";
 import { isAmbiguousDate, parseMoment } from "../keys/dates.ts";
 import { type Entry, isCell, isCollection, isDictionary, isRow, isTable } from "./entries.ts";
 import { type Cell, codesIn, isBlank, isTextKey } from "../keys/keys.ts";
+import { memoisedByIdentity } from "../keys/memo.ts";
 import type { Tensor } from "./tensor.ts";
 
 /** Examples of texts. Each is absent if there is none. */

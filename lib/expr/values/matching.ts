@@ -8,7 +8,13 @@ import { type Affine, constant } from "../graph/affine.ts";
 import { areNearlyEqual } from "../functions/logic.ts";
 import { FALSE, TRUE } from "../graph/truth.ts";
 import type { Comparison } from "../syntax/syntax.ts";
-import { compareMoments, isAmbiguousDate, parseMoment, parseTimeOfDay } from "../keys/dates.ts";
+import {
+  compareMoments,
+  isAmbiguousDate,
+  isIsoDay,
+  parseMoment,
+  parseTimeOfDay,
+} from "../keys/dates.ts";
 import {
   type Collection,
   describeEntry,
@@ -73,6 +79,8 @@ function areEqual(left: readonly Cell[], right: readonly Cell[], areCodes: AreCo
  * their natural order, and other text that of its code units. Throws for cells of different kinds.
  */
 function compareCells(a: Cell, b: Cell): number {
+  // A filter on a column of days would spend most of its time on parsing them.
+  if (isIsoDay(a) && isIsoDay(b)) return Number(a > b) - Number(a < b);
   const first = parseMoment(a);
   const second = parseMoment(b);
   if (first && second) return compareMoments(first, second);

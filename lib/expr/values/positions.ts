@@ -7,12 +7,12 @@
  * through a range is likely to be a position. Literals and computed numbers, which arrive as affine
  * constants, lie between.
  */
-import { memoisedByIdentity } from "../keys/memo.ts";
 import { AmbiguityError, ModelError, show } from "../../base/error.ts";
 import { Axis, isPosition } from "../keys/axis.ts";
 import { type Entry, isCell, isRow, keyFrom, type RecordRow } from "./entries.ts";
 import { isTextKey, parseNumber, showKey } from "../keys/keys.ts";
 import { isIdName } from "../keys/key_match.ts";
+import { memoisedByIdentity } from "../keys/memo.ts";
 import { positionsOfRows } from "../keys/pairing.ts";
 
 /** The dimension that is indexed, and how the subscript is written. */

@@ -6,7 +6,6 @@
  * get epigraph columns, and variables over a catalogue or a grid get integer columns. Anything else
  * is refused. The first columns are the formulation's variables, in order.
  */
-import { Draft } from "../../presolve/extension/draft.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
@@ -63,16 +62,33 @@ export function exportStages(
   stages: readonly Stage[],
 ): SparseModel {
   if (stages.length === 1) return exportModel(original, wording, names);
-  const draft = new Draft(original, wording);
+  const labels = original.labels.slice();
+  const conditions = original.conditions.slice();
   const sums = stages.map(({ sum }, k) => {
     if (isLinear(sum)) return sum;
-    const epigraph = draft.addVariable(CONTINUOUS, [-Infinity, Infinity], sum);
-    draft.constraint = names.length + k;
-    draft.require(subtract(sum, epigraph), -Infinity, 0);
+    const epigraph = term(labels.push(`objective${k + 1}`) - 1);
+    conditions.push({
+      sum: subtract(sum, epigraph),
+      lower: -Infinity,
+      upper: 0,
+      strict: false,
+      constraint: names.length + k,
+    });
     return epigraph;
   });
-  const extended = { ...original, ...draft.formulation(), objective: constant(0) };
-  const model = exportModel(extended, wording, names);
+  const model = exportModel(
+    {
+      ...original,
+      labels,
+      conditions,
+      objective: constant(0),
+      domains: labels.map((_, j) => original.domains[j] ?? CONTINUOUS),
+      lower: Float64Array.from(labels, (_, j) => original.lower[j] ?? -Infinity),
+      upper: Float64Array.from(labels, (_, j) => original.upper[j] ?? Infinity),
+    },
+    wording,
+    names,
+  );
   sums.forEach((sum, k) =>
     model.objectives.push({
       terms: multipliedOut(scale(sum, wording.maximize ? -1 : 1), []),

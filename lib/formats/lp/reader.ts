@@ -31,6 +31,8 @@ const MIRRORED: Readonly<Record<string, string>> = { "<": ">", ">": "<", "=": "=
 /** Headings of other dialects, which in a list of columns would pass for variables. */
 const FOREIGN_HEADING =
   /^(ints?|sec|sin|free|sos[12]|partial|semi\w+|s\.[ci]\.|p\.i\.|lazy|user|real|continuous|priorit(y|ies))$/i;
+/** A cheap test for a row that may start with its bound, as `3 <= x + y` does. Most fail it. */
+const LEADING_LIMIT = /[-+\s]*(?:inf|[\d.][-+\d.e/]*\s*[<>=])/iy;
 const FREE = /free(?!\S)/iy;
 /** The arrow of an indicator constraint. */
 const ARROW = /<?->|<-/y;
@@ -382,6 +384,7 @@ class LpReader {
    */
   private leadingLimit(): { limit: number; comparison: string } | undefined {
     const { scanner } = this;
+    if (!scanner.isAt(LEADING_LIMIT)) return undefined;
     const rewindToStart = scanner.mark();
     const limit = this.limitOnLeft();
     const comparison = Number.isNaN(limit) ? "" : scanner.comparison();

@@ -86,7 +86,7 @@ export class Scanner {
   /** Consumes a variable's name, or returns "". */
   name(): string {
     const name = this.take(NAME);
-    if (/^,\d/.test(name)) {
+    if (name[0] === "," && /^,\d/.test(name)) {
       throw this.error(
         `a number has a comma, before ${show(name.slice(1))}. Use a point for decimals`,
         true,
@@ -185,7 +185,7 @@ function withoutComments(text: string): string {
     parts.push(text.slice(from, at), text.slice(at, end).replace(/[^\n]+/g, "") || " ");
     from = end;
   }
-  return parts.join("") + text.slice(from);
+  return from ? parts.join("") + text.slice(from) : text;
 }
 
 /**

@@ -2,9 +2,8 @@
  * Writes a `SparseModel` as CPLEX LP text, in the plainest spelling that its features have. Rows
  * and sets must be named.
  */
-import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
-import { extent } from "../../base/lists.ts";
 import { show } from "../../base/error.ts";
+import { extent } from "../../base/lists.ts";
 import { sumText, type TextTerm } from "../../expr/syntax/syntax.ts";
 import {
   type Column,
@@ -20,6 +19,10 @@ import { EMPTY_ROW, INTEGER, lpNamer, ONE, SIGNATURE } from "./compatibility.ts"
 
 /** Other solvers' readers take a coefficient of smaller magnitude for zero. */
 const MIN_COEFFICIENT = 2e-12;
+/** A row is written unscaled only if no coefficient is smaller than this in magnitude. */
+const UNSCALED_MIN = 1e-6;
+/** A row is written unscaled only if no coefficient is larger than this in magnitude. */
+const UNSCALED_MAX = 1e12;
 /** Lines are wrapped near this many characters. */
 const LINE_WIDTH = 100;
 
@@ -84,7 +87,10 @@ function objectiveLines(
 ): string[] {
   if (!objectives.length) return [wrapRow(nameRow("objective"), objectiveText(objective, names))];
   return objectives.flatMap(({ terms, priority, weight, absolute, relative }, k) => {
-    const text = objectiveText({ ...terms, constant: 0 }, names);
+    // Only the first objective needs to list every column.
+    const text = k
+      ? sumText(linearTerms(terms.linear, 1, names), " ")
+      : objectiveText({ ...terms, constant: 0 }, names);
     const name = nameRow(`objective${k + 1}`);
     return [
       ` ${name}: Priority=${priority} Weight=${weight} AbsTol=${absolute} RelTol=${relative}`,
@@ -96,6 +102,11 @@ function objectiveLines(
 /** A constant as the last term of a sum. */
 function constantText(constant: number): string {
   return constant ? ` ${constant < 0 ? "-" : "+"} ${Math.abs(constant)}` : "";
+}
+
+/** The flat pairs of `Terms.linear`, times `factor`. */
+function linearTerms(linear: number[], factor: number, names: string[]): TextTerm[] {
+  return linearPairs(linear).map(([j, value]) => [factor * value, names[j]]);
 }
 
 /** A bound of the row or column `name`, times `factor`. */
@@ -152,14 +163,13 @@ function coefficientRange({ linear, quadratic }: Terms): [min: number, max: numb
 function rowTexts(row: Row, names: string[]): string[] {
   const { name, linear, quadratic, lower, upper, indicator } = row;
   const [min, max] = coefficientRange(row);
-  // A solver's tolerance would swallow a tiny term, and its scaling one beside a huge term.
-  const isBadlyScaled = min < MAX_ROW_TOLERANCE || max > 1 / MIN_COEFFICIENT;
+  const isBadlyScaled = min < UNSCALED_MIN || max > UNSCALED_MAX;
   // The product of the two could overflow, or underflow to 0.
   const factor = isBadlyScaled ? 2 ** -Math.round((Math.log2(min) + Math.log2(max)) / 2) : 1;
   if (min * factor < MIN_COEFFICIENT) {
     throw refusal(`constraint ${show(name)}`, "its coefficients differ too much in size");
   }
-  const terms = linearPairs(linear).map(([j, value]): TextTerm => [factor * value, names[j]]);
+  const terms = linearTerms(linear, factor, names);
   if (quadratic) terms.push([1, bracketText(quadratic, factor, names)]);
   const body = sumText(terms.length ? terms : [[0, names[0]]], " ");
   const premise = indicator ? `${names[indicator.column]} = ${indicator.value} -> ` : "";

@@ -1,8 +1,8 @@
 /** The BOUNDS section of an MPS file. A later record for a column overrides an earlier one. */
-import { withoutComment } from "./fields.ts";
 import { show } from "../../base/error.ts";
 import { asBound, checkBounds, parseNumber } from "../sparse_model.ts";
 import type { MpsContext } from "./context.ts";
+import { withoutComment } from "./fields.ts";
 
 /** Lower, upper and fixed; then lower and upper for an integer column. */
 const NEEDS_VALUE = /^(LO|UP|FX|LI|UI)$/;

@@ -4,6 +4,7 @@
  * names the line.
  */
 import { show } from "../../base/error.ts";
+import { NameTable } from "../name_table.ts";
 import {
   LineError,
   parseNumber,
@@ -27,8 +28,9 @@ export interface MpsRow extends Row {
 /** One pass over an MPS file. */
 export class MpsContext {
   readonly model: SparseModel = new SparseModel();
-  /** By name, in the order of their declaration. */
-  readonly rows: Map<string, MpsRow> = new Map();
+  readonly rows: MpsRow[] = [];
+  /** Maps a row's name to its index in `rows`. */
+  readonly rowNames: NameTable = new NameTable();
   /** The number of the line being read, from 1. */
   line = 0;
   /** For each of RHS, RANGES and BOUNDS: the name of the first vector in that section. */
@@ -51,7 +53,7 @@ export class MpsContext {
   eachPair(
     fields: string[],
     from: number,
-    known: ReadonlyMap<string, unknown>,
+    known: NameTable,
     visit: (name: string, value: string) => void,
   ): void {
     if (fields.length <= from) throw this.error("a name and a number are missing");
@@ -62,10 +64,14 @@ export class MpsContext {
     }
   }
 
+  rowIndexOf(name: string): number {
+    const index = this.rowNames.get(name);
+    if (index === undefined) throw this.error(`the row ${show(name)} is not in ROWS`);
+    return index;
+  }
+
   rowOf(name: string): MpsRow {
-    const row = this.rows.get(name);
-    if (!row) throw this.error(`the row ${show(name)} is not in ROWS`);
-    return row;
+    return this.rows[this.rowIndexOf(name)];
   }
 
   columnOf(name: string): number {

@@ -1,4 +1,5 @@
 /** Splits a record of MPS text into its fields, in the free format or in the fixed one. */
+import type { NameTable } from "../name_table.ts";
 
 /** In the free format, white space separates the fields. */
 export function freeFields(line: string): string[] {
@@ -26,7 +27,7 @@ export function fixedFields(line: string): string[] | undefined {
 }
 
 /** From the third field on, a `$` begins a comment, unless the field is a `known` name. */
-export function withoutComment(fields: string[], known: ReadonlyMap<string, unknown>): string[] {
+export function withoutComment(fields: string[], known: NameTable): string[] {
   const comment = fields.findIndex((field, k) => k > 1 && field[0] === "$" && !known.has(field));
   return comment < 0 ? fields : fields.slice(0, comment);
 }

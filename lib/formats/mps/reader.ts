@@ -49,6 +49,11 @@ class MpsReader {
   private readonly sets = new SetReader(this.context);
   /** Set while the current section is a quadratic one. */
   private quadratic?: QuadraticSection;
+  /**
+   * The matrix, as flat triples of a row, a column and a coefficient. Distributing them to the rows
+   * at the end is faster than doing so as they come.
+   */
+  private readonly entries: number[] = [];
   /** The rows that OBJNAME and REFROW name, by section. They may be declared only later. */
   private readonly rowReferences = new Map<string, { name: string; line: number }>();
   /** The current heading, in capitals. It is empty before the first. */
@@ -83,7 +88,9 @@ class MpsReader {
     if (!words[0] || words[0] === "*" || this.tryHeading(text, words) || section === "ENDATA") {
       return;
     }
-    const marker = section === "COLUMNS" && MARKER.exec(text);
+    // Testing one character first spares most records the full pattern.
+    const marker = section === "COLUMNS" && words.length > 2 && /^["'Mm]/.test(words.at(-2)!) &&
+      MARKER.exec(text);
     if (marker) return this.readMarker((marker[1] ?? marker[2]).toUpperCase(), words);
     const fields = this.isFixed && !section.startsWith("OBJ") ? fixedFields(text) : words;
     if (!fields) throw context.error("the line does not keep to the fixed columns");
@@ -105,7 +112,7 @@ class MpsReader {
     // A record may be unindented too, and start with a name such as RHS.
     const hasHeadingLength = words.length === 1 || word === "CSECTION" ||
       (TAKES_ARGUMENT.test(word) && words.length === 2) ||
-      (word === "NAME" && (!context.rows.size || section === "ENDATA"));
+      (word === "NAME" && (!context.rows.length || section === "ENDATA"));
     if (isKnown && hasHeadingLength && (isUnindented || !context.model.columnNames.has(words[0]))) {
       this.enter(
         word.replace(/^OBJSEN.*/, "OBJSENSE").replace("ENDDATA", "ENDATA"),
@@ -190,8 +197,8 @@ class MpsReader {
     }
     // Some writers declare a column that is in no row by its name alone.
     if (fields.length === 1) return;
-    context.eachPair(fields, 1, context.rows, (row, value) => {
-      context.rowOf(row).linear.push(this.column, context.finiteOf(value));
+    context.eachPair(fields, 1, context.rowNames, (row, value) => {
+      this.entries.push(context.rowIndexOf(row), this.column, context.finiteOf(value));
     });
   }
 
@@ -217,9 +224,12 @@ class MpsReader {
   }
 
   private finish(): SparseModel {
-    const { context } = this;
-    const { model } = context;
-    model.rows = [...context.rows.values()];
+    const { context, entries } = this;
+    const { model, rows } = context;
+    for (let k = 0; k < entries.length; k += 3) {
+      rows[entries[k]].linear.push(entries[k + 1], entries[k + 2]);
+    }
+    model.rows = rows;
     const objective = this.rowNamedBy("OBJNAME");
     if (objective && objective.type !== "N") {
       throw context.error("OBJNAME must name a row of type N");

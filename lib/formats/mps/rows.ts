@@ -1,8 +1,8 @@
 /** The MPS sections that describe rows: ROWS, RHS and RANGES, and which rows are objectives. */
-import { withoutComment } from "./fields.ts";
 import { show } from "../../base/error.ts";
 import { asBound, checkBounds, parseNumber, readableName } from "../sparse_model.ts";
 import type { MpsContext, MpsRow } from "./context.ts";
+import { withoutComment } from "./fields.ts";
 
 /**
  * Reads a type and a name, in ROWS or in a section of lazy constraints or user cuts. In Gurobi's
@@ -19,13 +19,16 @@ export function readRow(context: MpsContext, section: string, fields: string[]):
       "a row has a type and a name, and no more, unless it is an objective with its priority, weight and two tolerances",
     );
   }
-  const known = context.rows.get(name);
+  const isKnown = context.rowNames.has(name);
   // Xpress and Gurobi list some rows again, with their type or a laziness level from 1 to 3.
-  if (known && section !== "ROWS" && (known.type === type || /^[123]$/.test(type))) return;
+  const isListedAgain = isKnown && section !== "ROWS" &&
+    (context.rowOf(name).type === type || /^[123]$/.test(type));
+  if (isListedAgain) return;
   if (!/^[NLGE]$/.test(type)) {
     throw context.error(`a row's type is N, L, G or E, not ${show(fields[0])}`);
   }
-  if (known) throw context.error(`the row ${show(name)} is declared twice`);
+  if (isKnown) throw context.error(`the row ${show(name)} is declared twice`);
+  context.rowNames.add(readableName(name, context.line));
   const row: MpsRow = {
     name,
     type,
@@ -36,17 +39,17 @@ export function readRow(context: MpsContext, section: string, fields: string[]):
     upper: Infinity,
   };
   deriveBounds(row);
-  context.rows.set(readableName(name, context.line), row);
+  context.rows.push(row);
 }
 
 /** Reads a record of RHS or RANGES: an optional vector name, then pairs of a row and a number. */
 export function readRhsOrRanges(context: MpsContext, section: string, fields: string[]): void {
-  const { length } = withoutComment(fields, context.rows);
+  const { length } = withoutComment(fields, context.rowNames);
   // The pairs take an even number of fields, so an odd number means that the vector is named.
   const firstPair = length % 2;
   const isUsed = context.usesVector(section, firstPair ? fields[0] : "");
   const key = section === "RHS" ? "rhs" : "range";
-  context.eachPair(fields, firstPair, context.rows, (name, text) => {
+  context.eachPair(fields, firstPair, context.rowNames, (name, text) => {
     const row = context.rowOf(name);
     const value = context.numberOf(text);
     if (!isUsed) return;
@@ -82,8 +85,7 @@ function deriveBounds(row: MpsRow): void {
  * or else the first. By convention, the right-hand side of an objective is minus its constant.
  */
 export function setObjectives(context: MpsContext, named?: MpsRow): void {
-  const { model } = context;
-  const rows = [...context.rows.values()];
+  const { model, rows } = context;
   const main = named ?? rows.find(({ type }) => type === "N");
   if (!Number.isFinite(main?.rhs ?? 0)) throw context.error("the objective's constant is infinite");
   model.objective = {

@@ -130,8 +130,7 @@ function readEntry(
   const entries = rows.map((row, k) =>
     readEntry(row, name, [...path, `${word} ${k + 1}`], isLenient)
   );
-  const isTruths = entries.length > 0 &&
-    areTruths(entries);
+  const isTruths = entries.length > 0 && areTruths(entries);
   return isTruths ? vectorOf(entries as Cell[]) : { entries };
 }
 

@@ -3,11 +3,11 @@
  * bounds. Also fixes, relaxes and names its elements. Elements are numbered from 0 in row-major
  * order, and `k` is such a number throughout.
  */
-import { isAbsent } from "../../expr/keys/keys.ts";
 import { locate, ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { type Axes, Axis, labelsAt } from "../../expr/keys/axis.ts";
+import { isAbsent } from "../../expr/keys/keys.ts";
 import { sizeOf } from "../../expr/values/tensor.ts";
 import type { Label, VariableJSON } from "../../formats/model_json.ts";
 import { indexed, nest, type Nested, positionOf, unnest } from "../../formats/shapes.ts";

@@ -40,11 +40,16 @@ export class FileStatement implements Statement {
   lowered(scope: Scope): LoweredConstraint | undefined {
     const { part, source } = this;
     if (!("lower" in part) || part.quadratic || part.indicator) return undefined;
+    let variables = COLUMN_VALUES.get(scope);
+    if (!variables) {
+      variables = source.columns.map(({ name }) => scope.get(name) as Value);
+      COLUMN_VALUES.set(scope, variables);
+    }
     const { linear, lower, upper } = part;
     const builder = new SumBuilder();
     builder.constant = part.constant;
     for (let k = 0; k < linear.length; k += 2) {
-      const variable = scope.get(source.columns[linear[k]].name) as Value;
+      const variable = variables[linear[k]];
       if (isTensor(variable)) return undefined;
       builder.add(variable, linear[k + 1]);
     }
@@ -71,3 +76,6 @@ export class FileStatement implements Statement {
     };
   }
 }
+
+/** By scope: what each column's name stands for. A model comes from one file at most. */
+const COLUMN_VALUES = new WeakMap<Scope, Value[]>();

@@ -171,8 +171,7 @@ function concatenated(parts: LoweredConstraint[]): LoweredConstraint {
  * chosen branch, and an `and` of comparisons gives the rows of each.
  */
 function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint> {
-  const branch = isCallOf(syntax, CHOICE) &&
-    lowering.constantBranchOf(syntax);
+  const branch = isCallOf(syntax, CHOICE) && lowering.constantBranchOf(syntax);
   if (branch) return yield* lowerRows(lowering, branch);
   if (isCallOf(syntax, "and") && syntax.items.every(isPlainComparison)) {
     const parts: LoweredConstraint[] = [];
