@@ -92,11 +92,6 @@ export class Annealer {
     return this.matrix.decisions.length;
   }
 
-  /** How many constraints the current point violates. */
-  get violatedCount(): number {
-    return this.evaluator.violatedRows.length;
-  }
-
   /** The best point of the last run. Updates make defined variables drift, so each value is put back on its domain. */
   bestPoint(): Float64Array {
     const { domains, lower, upper } = this.model;
@@ -158,7 +153,7 @@ export class Annealer {
   private calibrate(): void {
     const { evaluator, moves } = this;
     const changes: number[] = [];
-    for (let k = 0; k < this.model.settings.heuristics.calibrationMoves; k++) {
+    for (let k = 0; k < this.model.settings.heuristics.updatePeriod; k++) {
       if (moves.propose()) {
         evaluator.propagate();
         evaluator.updateTimes();
@@ -182,11 +177,7 @@ export class Annealer {
     evaluator.propagate();
     // Times are costly to compute, and cannot save a move that already fails on the objective.
     const isHopeless = evaluator.timing !== undefined && !this.objectiveNeedsTimes &&
-<<<<<<< Updated upstream
       !evaluator.violatedRows.length && evaluator.costIncrease() > threshold;
-=======
-      !this.violatedCount && evaluator.costIncrease() > threshold;
->>>>>>> Stashed changes
     if (!isHopeless) evaluator.updateTimes();
     const { sums } = evaluator;
     const increase = evaluator.costIncrease();
@@ -221,8 +212,8 @@ export class Annealer {
   }
 
   private noteIfBest(): void {
-    const { objective } = this.evaluator;
-    if (this.violatedCount || !(objective < this.bestObjective - this.noise)) return;
+    const { objective, violatedRows } = this.evaluator;
+    if (violatedRows.length || !(objective < this.bestObjective - this.noise)) return;
     this.bestObjective = objective;
     this.isAtBest = true;
   }

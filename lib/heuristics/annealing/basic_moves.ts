@@ -109,7 +109,7 @@ export class BasicMoves {
   /** Moves a variable up or down by a random step, most often a small one. */
   private step(j: number): boolean {
     const { random, chain } = this;
-    const { domains, lower, upper, settings } = this.evaluator.graph.model;
+    const { domains, lower, upper } = this.evaluator.graph.model;
     const value = this.x[j];
     const direction = value <= lower[j] || (value < upper[j] && coinFlip(random)) ? 1 : -1;
     const width = upper[j] - lower[j];
@@ -121,7 +121,8 @@ export class BasicMoves {
         ? MAX_ROW_TOLERANCE * Math.min(1, range)
         : range * random() * random();
     } else {
-      size = 2 * range / settings.heuristics.stepSizeRatio ** random();
+      // The size is log-uniform, from what a row can just tell apart to beyond the whole range.
+      size = 2 * range * MAX_ROW_TOLERANCE ** random();
       // A step stops at 0 instead of crossing it, since exactly 0 often saves a fixed charge.
       if (value * direction < 0) size = Math.min(size, Math.abs(value));
     }

@@ -91,7 +91,8 @@ export class MoveSelector {
     const { evaluator, random, chain } = this;
     if (++this.moveCount === this.nextUpdate) {
       // The first updates come soon, since one kind may cost a thousand times as much as another.
-      this.nextUpdate += Math.min(this.moveCount, this.settings.moveWeightPeriod);
+      const period = this.settings.updatePeriod * this.generalKinds.length;
+      this.nextUpdate += Math.min(this.moveCount, period);
       this.updateWeights(this.generalKinds);
       this.updateWeights(this.repairKinds);
     }

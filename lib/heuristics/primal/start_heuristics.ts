@@ -23,35 +23,25 @@ export function* runStartHeuristics(
   onPoint: (point: Point, source: string) => void,
 ): Task<void> {
   const { domains, lower, upper } = model;
-<<<<<<< Updated upstream
   const { largeSize, setupWorkPerSize, maxStartWork, firstRunWork, growth } =
-=======
-  const { slowPresolveSize, setupWorkPerSize, maxStartWork, firstRunWork, runGrowth } =
->>>>>>> Stashed changes
     model.settings.heuristics;
   let best: Point | undefined;
-  if (domains.length >= slowPresolveSize && suitsEarlyGuess(model)) {
+  if (domains.length >= largeSize && suitsEarlyGuess(model)) {
     best = yield* guessPoint(model, cache);
     if (best) onPoint(best, "guess");
   }
   // If the guess has built the annealer, a short run costs little more.
   const size = reformulationSize(model) + (cache.annealer ? domains.length : 0);
   const isEmpty = lower.some((low, j) => low > upper[j]);
-  if (size < slowPresolveSize || isEmpty || isTooLargeToCopy(model)) return;
+  if (size < largeSize || isEmpty || isTooLargeToCopy(model)) return;
 
   const annealer = yield* Annealer.of(model, cache);
   const checker = checkerOf(model);
   // This is about a fifth of what the reformulation will take.
   let workLeft = Math.min(setupWorkPerSize * size, maxStartWork);
-<<<<<<< Updated upstream
   for (let length = firstRunWork; workLeft > 0; length *= growth) {
     // A remainder that is too short for the next run is added to this one.
     const work = workLeft < (1 + growth) * length ? workLeft : length;
-=======
-  for (let length = firstRunWork; workLeft > 0; length *= runGrowth) {
-    // A remainder that is too short for the next run is added to this one.
-    const work = workLeft < (1 + runGrowth) * length ? workLeft : length;
->>>>>>> Stashed changes
     workLeft -= work;
     if (best) annealer.moveTo(best.values);
     yield* annealer.run(work);
