@@ -84,6 +84,8 @@ export const PRESOLVE = {
 
   // Lifting.
 
+  /** A geometric mean of more factors than this is split into an atom for each. */
+  maxMeanFactors: 4,
   /** A sum of squares is compressed by QR if it has at least this many terms for each variable. */
   minSquaresPerVariable: 2,
   /** A diagonal is taken out of a quadratic only if it holds this fraction of the trace. */
@@ -96,6 +98,8 @@ export const PRESOLVE = {
    * height, probed as a set-packing row, or compared in pairs as big-M rows.
    */
   shortRow: 8,
+  /** Bisection for the edge of an atom's level set halves the argument's range this many times. */
+  bisections: 40,
   /** One round of probing may read this many matrix entries, whatever the size of the program. */
   probingReads: 2e6,
   /**

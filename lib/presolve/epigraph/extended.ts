@@ -91,8 +91,8 @@ export function liftByArguments(
   if (op === "norm" && params[0] === 2) return liftNorm(builder, node, call);
   if (op !== "product") return undefined;
   if (params.every((p) => p < 0)) return liftReciprocalProduct(builder, params, call);
-  // A mean of two factors is a perspective already.
-  const isLongMean = args.length > 2 && params.every((p) => p >= 0) && sumsToOne(params);
+  const isLongMean = args.length > builder.problem.settings.presolve.maxMeanFactors &&
+    params.every((p) => p >= 0) && sumsToOne(params);
   return isLongMean ? liftGeometricMean(builder, params, call) : undefined;
 }
 

@@ -11,6 +11,7 @@ import {
   constant,
   isLinear,
   largestCoefficient,
+  replaceIn,
   scale,
   shift,
   subtract,
@@ -22,6 +23,7 @@ import { impliedBounds, maximaOver } from "../rows/implied_bounds.ts";
 import { linearRow, withFineness } from "../rows/rows.ts";
 import type { PolyhedronOf } from "../rule.ts";
 import { MAX_BIG_M } from "./guards.ts";
+import { logicOf } from "./maps.ts";
 
 /**
  * A problem without indicator constraints that has the same points of objective at most `level`.
@@ -91,15 +93,41 @@ function withBigMRows(
   violations: readonly Affine[],
   bigMs: ArrayLike<number>,
 ): Problem {
-  const { indicators = [], domains, lower } = problem;
-  const bigMRows = indicators.map((indicator, k) => {
+  const { indicators = [], domains, lower, upper, conditions, nonlinear } = problem;
+  const hasStrictComparisons = Boolean(logicOf(problem)?.strictInequalities.length);
+  const rows = problem.rows.slice();
+  /** By slack that is eliminated: its big-M term, which takes its place in every constraint. */
+  const replacements = new Map<number, Affine>();
+  indicators.forEach((indicator, k) => {
     const { variable, isSlack } = indicator;
-    const violation = isSlack ? term(variable) : violations[k];
-    const bigM = Math.max(bigMs[k], isSlack ? lower[variable] : 0);
-    const sum = subtract(violation, scale(inactivityOf(indicator, problem), bigM));
-    return withFineness(linearRow(sum, -Infinity, 0), domains);
+    const isInactive = inactivityOf(indicator, problem);
+    const bigMTerm = scale(isInactive, Math.max(bigMs[k], isSlack ? lower[variable] : 0));
+    // A slack whose bounds have been tightened must stay, since the rows that implied them may be
+    // gone. So must any beside a strict comparison, where points are judged by the constraints as
+    // they were.
+    const hasPlainBounds = lower[variable] === 0 && upper[variable] === Infinity;
+    if (isSlack && hasPlainBounds && !hasStrictComparisons) {
+      replacements.set(variable, bigMTerm);
+    } else {
+      const violation = isSlack ? term(variable) : violations[k];
+      rows.push(linearRow(subtract(violation, bigMTerm), -Infinity, 0));
+    }
   });
-  return { ...problem, indicators: undefined, rows: problem.rows.concat(bigMRows) };
+  const substituted = <T extends { sum: Affine }>(constraint: T): T => ({
+    ...constraint,
+    sum: replaceIn(constraint.sum, replacements),
+  });
+  return {
+    ...problem,
+    indicators: undefined,
+    upper: upper.map((high, j) => replacements.has(j) ? 0 : high),
+    conditions: conditions.map(substituted),
+    rows: rows.map((row) => {
+      const sum = replaceIn({ ...row, constant: 0 }, replacements);
+      return withFineness(linearRow(sum, row.lower, row.upper), domains);
+    }),
+    nonlinear: nonlinear.map(substituted),
+  };
 }
 
 /**

@@ -10,6 +10,7 @@ import { type Region, unfixedVariables } from "../../problem/problem.ts";
 import type { Program } from "../../problem/program.ts";
 import { Propagator } from "../rows/propagation.ts";
 import { roundRow, withFineness } from "../rows/rows.ts";
+import { rowsFromAtoms } from "./atom_bounds.ts";
 import { applyChanges, type Changes } from "./changes.ts";
 import { Prober } from "./probing.ts";
 import { simplifyRows } from "./row_cleanup.ts";
@@ -57,15 +58,35 @@ export function* presolveWithoutProbing(
  */
 function* probe(program: Program): Task<Program | undefined> {
   const settings = program.settings.presolve;
-  const box = new Propagator(program, program.domains, program.rows);
-  box.enqueueAll();
-  if (!box.propagate()) return undefined;
+  const box = impliedBounds(program);
+  if (!box) return undefined;
   const prober = new Prober(program, box);
   const entries = program.rows.reduce((count, row) => count + row.ids.length, 0);
   if (!(yield* prober.run(settings.probingReads + settings.maxRereads * entries))) return undefined;
   const probingWork = (program.probingWork ?? 0) + settings.workPerProbingRead * box.work;
   const { rows, implications } = prober;
   return { ...program, lower: box.lower, upper: box.upper, rows, implications, probingWork };
+}
+
+/** The bounds that the rows and atoms imply, or undefined if they are infeasible. */
+function impliedBounds(program: Program): Propagator | undefined {
+  const { domains, rows, atoms, settings } = program;
+  const box = new Propagator(program, domains, rows);
+  box.enqueueAll();
+  if (!box.propagate()) return undefined;
+  for (let pass = 0; pass < settings.presolve.maxPasses && atoms.length; pass++) {
+    const byAtoms = new Propagator(box, domains, rowsFromAtoms(program, box));
+    byAtoms.enqueueAll();
+    if (!byAtoms.propagate()) return undefined;
+    if (!byAtoms.trail.length) break;
+    // The trail has three numbers for each bound change, of which the first is the column.
+    for (let k = 0; k < byAtoms.trail.length; k += 3) {
+      const j = byAtoms.trail[k];
+      box.narrow(j, byAtoms.lower[j], byAtoms.upper[j]);
+    }
+    if (!box.propagate()) return undefined;
+  }
+  return box;
 }
 
 /**
