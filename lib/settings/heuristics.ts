@@ -26,7 +26,7 @@ export const HEURISTICS = {
 
   /** The length of a run of annealing, or the size of a neighbourhood, changes by this factor from one run to the next. */
   growth: 1.4,
-  /** One update changes a temperature, a penalty weight, a running median or a budget by this share. */
+  /** One update changes a temperature, a penalty weight or a running median by this share. */
   adaptationRate: 0.03,
   /** When moves or neighbourhoods are chosen by their success, about this share is chosen regardless of it. */
   exploration: 0.25,
@@ -87,6 +87,8 @@ export const HEURISTICS = {
   restoringBonus: 0.3,
   /** Repairs whose scores differ by less than this many units of violation count as equally good. */
   scoreNoise: 0.05,
+  /** Moves ignore the function arguments that hold a variable, if it is in more than this many. */
+  maxArgumentsPerVariable: 6,
   /** A kind of move that follows a relaxation's solution gets this many times the work that its success would earn. */
   guidedFactor: 3,
   /** A variable agrees with a relaxation's solution if it is this near to its value there. */
@@ -94,12 +96,21 @@ export const HEURISTICS = {
   /** A guided move draws this many variables in search of one that disagrees with the relaxation. */
   maxGuideDraws: 20,
 
+  // Large neighbourhood search.
+
+  /** Each consecutive failure adds this share to the work that a neighbourhood's search may take. */
+  budgetGrowth: 0.05,
+
   // Rerouting of fixed-charge networks.
 
   /** A model counts as a network if at least this many rows hold flows alone. */
   minBalanceRows: 4,
   /** Where a flow has no big M, rerouting takes this many times the total demand. No proof rests on it. */
   bigMFactor: 100,
+  /** A sweep spreads each fixed charge over a flow drawn from below this quantile of the flows, so that its detours open little. */
+  smallFlowShare: 0.1,
+  /** The first run of annealing on a network makes this many moves for each open indicator. */
+  movesPerOpenIndicator: 5,
   /** A run of annealing on a network starts near this temperature, in median increases of the cost. */
   reroutingTemperature: 0.2,
   /** The charges for opening indicators are drawn anew after this many moves, or flows would always take the same detours. */

@@ -19,12 +19,12 @@ import { logicModel } from "../support/logic_model.ts";
 import { problemOf, writtenOf } from "../support/programs.ts";
 import { build, randomModel } from "../support/random_model.ts";
 
-/** The best point of a few runs, which the checker must accept at the objective that the search claims. */
-function anneal(plan: Model, work: number, guide?: Float64Array) {
+/** The best point of a few runs, which the checker must accept at the objective that the search claims. They stop once it is below `goal`. */
+function anneal(plan: Model, work: number, guide?: Float64Array, goal = -Infinity) {
   const { formulation } = writtenOf(plan.toJSON());
   const annealer = finish(Annealer.of(formulation, {}));
   let best = Infinity;
-  for (let run = 0; run < 4; run++) {
+  for (let run = 0; run < 4 && best >= goal; run++) {
     finish(annealer.run(work, false, guide));
     if (annealer.bestObjective === Infinity) continue;
     assertClose(
@@ -186,12 +186,10 @@ Deno.test("large neighbourhoods alone lead from a poor point to the optimum", as
     LARGE_NEIGHBOURHOODS.start(siteOf(context, {}, (part) => new LexSearch(part))),
   );
   assert.ok(heuristic && heuristic !== "later");
-  for (let run = 0; run < 60; run++) finish(heuristic.run());
-  assertClose(
-    context.incumbents.best!.objective + problem.offset,
-    (await plan.solve()).objective,
-    1e-5,
-  );
+  const optimum = (await plan.solve()).objective!;
+  const reached = () => context.incumbents.best!.objective + problem.offset;
+  for (let run = 0; run < 60 && reached() > optimum * (1 + 1e-6); run++) finish(heuristic.run());
+  assertClose(reached(), optimum, 1e-5);
 });
 
 Deno.test("a tour has a good point before its table is reformulated", async () => {
@@ -299,6 +297,7 @@ Deno.test("rectangles are packed lower than on shelves, with `or` and with each 
     if (apart.length > 1) plan.binary("a", { size: [n, n] }).binary("b", { size: [n, n] });
     plan.subjectTo(apart.map((row) => `${row} for i in 1:${n}, j in i + 1:${n}`));
     const shelved = shelves.reduce((sum, { height }) => sum + height, 0);
-    assert.ok(anneal(plan, 2e7).best < 0.95 * shelved, apart.at(-1));
+    const goal = 0.95 * shelved;
+    assert.ok(anneal(plan, 2e7, undefined, goal).best < goal, apart.at(-1));
   }
 });

@@ -18,12 +18,15 @@ export function reroutingOf(m: Model) {
   return { heuristic, context };
 }
 
-/** The objective that so many runs of the heuristic reach, with no engine beside it. */
-export function reachedBy(m: Model, runs: number) {
+/** The objective that so many runs of the heuristic reach alone. They stop at a known optimum. */
+export function reachedBy(m: Model, runs: number, optimum = -Infinity) {
   const { heuristic, context: { incumbents } } = reroutingOf(m);
-  for (let run = 0; run < runs; run++) finish(heuristic!.run());
-  const { best, postsolve } = incumbents;
-  return best
-    ? incumbents.postsolve.inModel(best).objective + constantOf(postsolve.model)
-    : Infinity;
+  const { postsolve } = incumbents;
+  let reached = Infinity;
+  for (let run = 0; run < runs && reached > optimum + 1e-7; run++) {
+    finish(heuristic!.run());
+    const { best } = incumbents;
+    if (best) reached = postsolve.inModel(best).objective + constantOf(postsolve.model);
+  }
+  return reached;
 }

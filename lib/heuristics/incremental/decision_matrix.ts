@@ -103,10 +103,10 @@ export class DecisionMatrix {
   }
 }
 
-/** The matrix by columns. A variable that is in more arguments than a quick choice could look at keeps only its constraints, since no one argument says much of it. */
+/** The matrix by columns. A variable that is in many arguments keeps only its constraints, since no one argument says much of it. */
 function decisionColumns(graph: InvariantGraph, isDecision: Uint8Array): SparseColumns {
   const { sums, rows, readers } = graph;
-  const { sampleSize } = graph.model.settings.heuristics;
+  const { maxArgumentsPerVariable } = graph.model.settings.heuristics;
   const isLongArgument = (s: number): boolean => readers[s] >= 0 && sums[s].ids.length > 2;
   const argumentCounts = new Int32Array(isDecision.length);
   sums.forEach(({ ids }, s) => {
@@ -119,7 +119,7 @@ function decisionColumns(graph: InvariantGraph, isDecision: Uint8Array): SparseC
       if (!isRow && !isLongArgument(s)) return;
       for (let k = 0; k < ids.length && ids[k] < FIRST_NODE; k++) {
         const j = ids[k];
-        if (isDecision[j] && (isRow || argumentCounts[j] <= sampleSize)) {
+        if (isDecision[j] && (isRow || argumentCounts[j] <= maxArgumentsPerVariable)) {
           visit(j, s, coefficients[k]);
         }
       }

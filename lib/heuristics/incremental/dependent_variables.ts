@@ -111,9 +111,7 @@ export function localModelOf(model: Formulation): LocalModel {
 }
 
 /** By variable: its coefficient in the objective. */
-export function linearCostsOf(
-  { domains, objective }: Formulation,
-): Float64Array {
+function linearCostsOf({ domains, objective }: Formulation): Float64Array {
   const costs = new Float64Array(domains.length);
   objective.ids.forEach((id, k) => {
     if (id < FIRST_NODE) costs[id] = objective.coefficients[k];

@@ -87,9 +87,10 @@ export class DesignSearch {
 
   private *anneal(start: Design): Task<void> {
     const { random } = this;
-    const { growth, chargePeriod, reroutingTemperature, cooling, sampleSize } = this.settings;
-    // The shortest run samples a few moves for each open indicator.
-    this.runLength = Math.max(growth * this.runLength, sampleSize * (1 + start.opened.length));
+    const { growth, movesPerOpenIndicator, chargePeriod, reroutingTemperature, cooling } =
+      this.settings;
+    const minLength = movesPerOpenIndicator * (start.opened.length + chargePeriod);
+    this.runLength = Math.max(growth * this.runLength, minLength);
     const startTemperature = jittered(reroutingTemperature, random);
     for (let k = 0; k < this.runLength; k++) {
       if (k % chargePeriod === 0) {
@@ -105,16 +106,15 @@ export class DesignSearch {
   private drawCharges(z: Float64Array | undefined): void {
     const { random, isSweeping } = this;
     const { program, indicators } = this.network;
-    const { sampleSize, chargeNoise } = this.settings;
+    const { smallFlowShare, chargeNoise } = this.settings;
     const flows = indicators
       .map((indicator) => z ? flowThrough(indicator, z) : 0)
       .filter((flow) => flow > FEASIBILITY)
       .sort((a, b) => a - b);
     const noise = isSweeping ? 1 : 1 + (chargeNoise - 1) * random();
-    // A sweep takes about the smallest flow of a sample, so that its detours open little.
     // If nothing flows yet, a sweep assumes a unit of flow, and annealing the full capacity.
     const flow = isSweeping
-      ? flows[randomBelow(flows.length / sampleSize, random)] ?? 1
+      ? flows[randomBelow(smallFlowShare * flows.length, random)] ?? 1
       : flows[randomBelow(flows.length, random)] ?? Infinity;
     this.router.setCosts(
       // Where there are nonlinear terms, the linear costs alone would mislead.

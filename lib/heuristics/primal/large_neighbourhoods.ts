@@ -148,7 +148,7 @@ class LargeNeighbourhoodSearch implements Subsolver {
     if (!propagateAll(box, handlersOf(site))) return { isFinished: true, budgetUsed: 0, gain: 0 };
     yield;
     // A search that keeps failing is given ever more work, so that its neighbourhoods can grow.
-    const budgetFactor = 1 + problem.settings.heuristics.adaptationRate * this.failuresInARow;
+    const budgetFactor = 1 + problem.settings.heuristics.budgetGrowth * this.failuresInARow;
     return yield* searchSubproblem(site, problem, box, this, budgetFactor);
   }
 }

@@ -1,8 +1,8 @@
 /**
  * Diving (Berthold, 2006): round one column, propagate, solve the LP again, and repeat until the
- * point is integral. At a dead end the latest rounding is reversed, and if that fails too the dive ends. A dive that is cut short gives
- * nothing, so one that falls behind its budget rounds several columns at once. Successive dives
- * take turns among the rules for choosing the column.
+ * point is integral. At a dead end the latest rounding is reversed, and if that fails too the dive
+ * ends. A dive that is cut short gives nothing, so one that falls behind its budget rounds several
+ * columns at once. Successive dives take turns among the rules for choosing the column.
  */
 import type { Task } from "../../base/task.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
