@@ -8,6 +8,8 @@ export const SIMPLEX = {
   markowitzColumns: 3,
   /** For stability, a pivot of the factors is at least this share of the largest in its column. */
   pivotThreshold: 0.1,
+  /** A solve with U scans all pivots once its results usually fill this share of them. */
+  denseSolveShare: 0.05,
   /** The update of a steepest edge weight can cancel, so no weight is allowed below this. */
   minEdgeWeight: 1e-4,
   /** Pricing compares at most this many infeasible basic variables in one iteration. */

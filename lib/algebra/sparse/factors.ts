@@ -28,6 +28,8 @@ export class Factors {
   /** The columns of L and U by slot, without the diagonal. Their ids are slots too. */
   protected readonly lower: EntryLists = new EntryLists();
   protected readonly upper: EntryLists = new EntryLists();
+  /** The slots before this one hold activities, and have no entries in U. */
+  protected firstColumn = 0;
   /** The slots before this one have no entries in L. */
   protected firstLower = 0;
   private readonly markowitz: Markowitz;
@@ -58,7 +60,8 @@ export class Factors {
       if (statuses[n + i] === 0) this.recordPivot(i, n + i, -1);
       else slotOfRow[i] = -1;
     }
-    upper.starts.fill(0, 0, this.slotCount + 1);
+    this.firstColumn = this.slotCount;
+    upper.starts.fill(0, 0, this.firstColumn + 1);
     this.pivotOnColumnSingletons(statuses);
     this.firstLower = this.slotCount;
     lower.starts.fill(0, 0, this.firstLower + 1);

@@ -107,13 +107,51 @@ export class Lu extends Factors {
     this.solveLower();
     this.applyEtas();
     if (isEntering) this.keepSpike();
-    this.solveUpper(result, dropTolerance);
+    const isDense = result.averageCount > this.settings.denseSolveShare * this.slotCount;
+    result.clear(this.basic.length);
+    if (isDense) this.solveUpperDense(result, dropTolerance);
+    else this.solveUpper(result, dropTolerance);
+    result.updateAverage();
+  }
+
+  /**
+   * Back substitution over all slots. It ignores the bit set, whose upkeep costs as much as the
+   * arithmetic.
+   */
+  private solveUpperDense(result: SparseVector, dropTolerance: number): void {
+    const { x, inversePivots, firstColumn } = this;
+    const { starts, ids, values } = this.upper;
+    const { values: out, indices } = result;
+    let count = 0;
+    let work = 0;
+    for (let slot = this.slotCount - 1; slot >= firstColumn; slot--) {
+      if (x[slot] === 0) continue;
+      const value = x[slot] * inversePivots[slot];
+      x[slot] = 0;
+      if (!(Math.abs(value) > dropTolerance)) continue;
+      indices[count++] = slot;
+      out[slot] = value;
+      const end = starts[slot + 1];
+      work += end - starts[slot];
+      for (let e = starts[slot]; e < end; e++) x[ids[e]] -= value * values[e];
+    }
+    for (let slot = 0; slot < firstColumn; slot++) {
+      const value = x[slot] * inversePivots[slot];
+      // Written without a branch, which could not be predicted.
+      const isKept = +(Math.abs(value) > dropTolerance);
+      out[slot] = isKept * value;
+      indices[count] = slot;
+      count += isKept;
+      x[slot] = 0;
+    }
+    this.bits.fill(0);
+    result.count = count;
+    this.work += work + this.slotCount;
   }
 
   /** Back substitution over the marked slots, from the highest bit down. */
   private solveUpper(result: SparseVector, dropTolerance: number): void {
     const { x, bits, inversePivots, upper } = this;
-    result.clear(this.basic.length);
     const { values: out, indices } = result;
     let count = 0;
     let work = 0;
@@ -236,6 +274,7 @@ export class Lu extends Factors {
   /** Forward substitution over the marked slots, from the lowest bit up. */
   private solveLower(): void {
     const { x, bits, factoredCount, lower } = this;
+    if (lower.starts[factoredCount] === 0) return;
     for (let word = this.firstLower >> 5; word << 5 < factoredCount; word++) {
       for (let pending = bits[word]; pending !== 0;) {
         const slot = lowestSlot(pending, word);

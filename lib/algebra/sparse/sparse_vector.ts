@@ -15,6 +15,8 @@ export class SparseVector {
   /** The first `count` are the indices of the non-zeros, in no particular order. */
   indices: Int32Array = new Int32Array(0);
   count = 0;
+  /** A moving average of `count`, by which callers choose between sparse and dense loops. */
+  averageCount = 0.5;
 
   /** Zeroes the vector, and makes room for the indices below `size`. It may replace both arrays. */
   clear(size: number): void {
@@ -22,8 +24,14 @@ export class SparseVector {
     if (size > values.length) {
       this.values = new Float64Array(2 * size);
       this.indices = new Int32Array(2 * size);
-    } else for (let k = 0; k < this.count; k++) values[indices[k]] = 0;
+    } else if (8 * this.count > size) values.fill(0);
+    else for (let k = 0; k < this.count; k++) values[indices[k]] = 0;
     this.count = 0;
+  }
+
+  /** Takes the present `count` into `averageCount`. */
+  updateAverage(): void {
+    this.averageCount += (this.count - this.averageCount) / 8;
   }
 
   /** Adds to one entry. A sum that cancels stays listed, with the value `CANCELLED_ENTRY`. */

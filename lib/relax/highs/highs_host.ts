@@ -87,7 +87,7 @@ export function solveByHighs(
         },
         [on.mipInterrupt](event) {
           const bound = event.data.mip_dual_bound!;
-          if (bound > reportedBound) {
+          if (bound > reportedBound + MIXED_GAP * Math.abs(bound)) {
             reportedBound = bound;
             report({ bound });
           }

@@ -14,7 +14,6 @@ import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import {
   DISCRETE_GAP,
   FEASIBILITY,
-  MAX_ROW_TOLERANCE,
   MIN_PIVOT,
   ROW_ROUNDING,
   UPDATE_NOISE,
@@ -52,11 +51,18 @@ const ATTEMPTS: readonly Attempt[] = [
   { dualTolerance: 1e-20, perturbation: 1e-14, maxLoss: 1e-8 },
   { dualTolerance: 1e-12, perturbation: 1e-10, maxLoss: Infinity },
 ];
+/** A pivot below this size is taken only from new factors, when there is no other. */
+const SAFE_PIVOT = 1e-7;
 /**
  * The row and the column both give the pivot. If they differ by this share, the factors have
  * decayed.
  */
 const PIVOT_MISMATCH = 1e-7;
+/**
+ * A violation up to this size that no pivot can remove is accepted. The checker judges the point
+ * later.
+ */
+const MAX_ACCEPTED_VIOLATION = 1e-7;
 
 /** An LP and its solver. All objective values are in the units of `cost`. */
 export class DualSimplex extends Basis {
@@ -130,6 +136,7 @@ export class DualSimplex extends Basis {
       // The second attempt keeps the factors, and the later ones do not.
       this.isStale ||= k > 1;
       this.startAttempt(ATTEMPTS[k]);
+      this.pricer.mayEstimate = k === 0 && this.pivots > 0;
       const status = yield* this.runAttempt(cutoff, callerLimit);
       if (status !== "failed") return status;
       yield;
@@ -147,6 +154,7 @@ export class DualSimplex extends Basis {
     const limit = this.pivots + maxIterations;
     this.bound = -Infinity;
     this.startAttempt(ATTEMPTS[0]);
+    this.pricer.mayEstimate = true;
     let status: LpStatus | undefined;
     while (!status) status = this.iterate(cutoff, limit, true);
     if (status === "infeasible" && this.provesInfeasible()) return Infinity;
@@ -196,7 +204,9 @@ export class DualSimplex extends Basis {
    * Iterates until a result is certified. `callerLimit` is the value of `pivots` at which to stop.
    */
   private *runAttempt(cutoff: number, callerLimit: number): Task<LpStatus> {
-    const ownLimit = this.pivots + this.settings.simplex.iterationLimitPerVariable * this.size;
+    const maxIterations = this.settings.simplex.iterationLimitPerVariable * this.size;
+    const ownLimit = this.pivots + maxIterations;
+    let repairsLeft = maxIterations;
     let stopAt = cutoff;
     while (true) {
       const status = this.iterate(stopAt, Math.min(callerLimit, ownLimit), false);
@@ -205,7 +215,7 @@ export class DualSimplex extends Basis {
         if (this.provesInfeasible()) return status;
         // A repair refactors, and thousands may follow one another.
         yield;
-        if (!this.repair()) return "failed";
+        if (repairsLeft-- === 0 || !this.repair()) return "failed";
       } else if (status === "failed" || (status === "stopped" && this.pivots < callerLimit)) {
         return "failed";
       } else {
@@ -264,8 +274,10 @@ export class DualSimplex extends Basis {
     this.computeInverseRow(j, true);
     this.lu.work += computeTableauRow(this, this.inverseRow, tableauRow);
     const entering = ratioTest.choose(tableauRow, this.excess, dualTolerance, MIN_PIVOT);
-    // A smaller pivot is taken only from new factors, and only if the LP is not proven infeasible.
-    if (entering >= 0 || this.lu.updateCount > 0 || this.provesInfeasible()) return entering;
+    if (entering >= 0 && Math.abs(tableauRow.values[entering]) >= SAFE_PIVOT) return entering;
+    // A small pivot may be the error of updated factors. `repair` will refactor.
+    if (this.lu.updateCount > 0) return -1;
+    if (entering >= 0 || this.provesInfeasible()) return entering;
     return ratioTest.choose(tableauRow, this.excess, dualTolerance, ROW_ROUNDING);
   }
 
@@ -280,7 +292,11 @@ export class DualSimplex extends Basis {
     const pivot = column.values[slot];
     const mismatch = Math.abs(pivot - tableauRow.values[entering]) / Math.abs(pivot);
     if (!(mismatch <= (lu.updateCount ? PIVOT_MISMATCH : Math.sqrt(PIVOT_MISMATCH)))) return false;
-    this.edgeWeights[entering] = pricer.updateWeights(this.inverseRow, column, pivot);
+    // Exact weights take a second solve. If columns are denser than rows, a warm start ends too
+    // soon to repay that.
+    this.edgeWeights[entering] = pricer.mayEstimate && column.averageCount > tableauRow.averageCount
+      ? pricer.estimateWeights(this.inverseRow, column, pivot)
+      : pricer.updateWeights(this.inverseRow, column, pivot);
     if (this.ratioTest.flipCount) this.flipBounds();
 
     const target = this.excess < 0 ? this.lower[leaving] : this.upper[leaving];
@@ -392,8 +408,8 @@ export class DualSimplex extends Basis {
 
   /**
    * The last leaving row had no usable pivot, yet is no proof of infeasibility. This relaxes the
-   * artificial bounds in it and refactors, or failing both accepts a tiny violation, which the
-   * checker judges later. Returns false if nothing is left to try.
+   * artificial bounds in it and refactors, or failing both accepts a tiny violation. Returns false
+   * if nothing is left to try.
    */
   private repair(): boolean {
     const { indices, values, count } = this.tableauRow;
@@ -405,7 +421,7 @@ export class DualSimplex extends Basis {
     }
     this.updateBasicValues();
     if (!moved && this.lu.updateCount === 0) {
-      if (Math.abs(this.excess) > MAX_ROW_TOLERANCE) return false;
+      if (Math.abs(this.excess) > MAX_ACCEPTED_VIOLATION) return false;
       this.pricer.acceptedViolation = 2 * Math.abs(this.excess);
     }
     this.refactorAndRecompute();

@@ -8,10 +8,15 @@
  * them.
  */
 import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
-import { CANCELLATION_RATIO, SIZE_FLOOR } from "../../base/tolerances.ts";
+import { SIZE_FLOOR } from "../../base/tolerances.ts";
 import { Certificate } from "../../proof/certificate.ts";
 import { BASIC, type Basis } from "./basis.ts";
 
+/**
+ * If the objective's terms are more than this many times its value, the bound is summed in doubled
+ * precision.
+ */
+const MAX_CANCELLATION = 1e5;
 /**
  * One entry for each round of refinement, after which multipliers below this share of the largest
  * are set to 0. Such a one may be noise or may be needed, so the rounds try both.
@@ -44,8 +49,7 @@ export class LpCertificate extends Certificate {
     for (let round = 0; !(this.loss <= maxLoss) && this.refine(round); round++) {
       bound = this.boundOfMultipliers();
     }
-    // If the objective's terms cancel, the bound is summed in doubled precision.
-    const hasCancelled = CANCELLATION_RATIO * this.magnitude > (Math.abs(this.objective) || 1);
+    const hasCancelled = this.magnitude > MAX_CANCELLATION * (Math.abs(this.objective) || 1);
     if (!hasCancelled || bound === -Infinity) return bound;
     basis.lu.work += 10 * (size + rows.starts[rows.count]);
     return this.preciseMinimum(cost, rows, this.multipliers, values, basis);
@@ -101,7 +105,7 @@ export class LpCertificate extends Certificate {
     this.magnitude = magnitude;
     this.addRows();
     const bound = this.minimum(values, lower, upper);
-    const size = Math.min(this.magnitude, Math.abs(objective) / CANCELLATION_RATIO);
+    const size = Math.min(this.magnitude, MAX_CANCELLATION * Math.abs(objective));
     this.loss = (objective - bound - this.margin) / (size + SIZE_FLOOR);
     return bound;
   }

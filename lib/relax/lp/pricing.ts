@@ -16,6 +16,8 @@ export class Pricer {
    * them.
    */
   acceptedViolation = 0;
+  /** Whether `estimateWeights` will do, as it does in a short solve from a warm start. */
+  mayEstimate = false;
   /** The primal feasibility tolerance. */
   private tolerance: number = FEASIBILITY;
   /**
@@ -119,7 +121,7 @@ export class Pricer {
   }
 
   /**
-   * Updates the weights for a basis change, from the leaving row of B⁻¹ and the solved
+   * Updates the weights exactly for a basis change, from the leaving row of B⁻¹ and the solved
    * entering column. That takes one more solve. Returns the weight of the entering variable.
    */
   updateWeights(row: SparseVector, column: SparseVector, pivot: number): number {
@@ -142,6 +144,26 @@ export class Pricer {
       const updated = edgeWeights[basic[slot]] +
         values[slot] * (values[slot] * weight - crossFactor * products[slot]);
       edgeWeights[basic[slot]] = updated > minEdgeWeight ? updated : minEdgeWeight;
+    }
+    return Math.max(weight, minEdgeWeight);
+  }
+
+  /**
+   * Like `updateWeights` but with no solve, by the Devex rule (Harris, 1973): of the two squares
+   * in an updated weight, the larger stands for the whole.
+   */
+  estimateWeights(row: SparseVector, column: SparseVector, pivot: number): number {
+    const { edgeWeights } = this.basis;
+    const { basic } = this.basis.lu;
+    const { minEdgeWeight } = this.basis.settings.simplex;
+    const { indices, values, count } = column;
+    let weight = 0;
+    for (let k = 0; k < row.count; k++) weight += row.values[row.indices[k]] ** 2;
+    weight /= pivot * pivot;
+    for (let k = 0; k < count; k++) {
+      const slot = indices[k];
+      const added = values[slot] * values[slot] * weight;
+      if (added > edgeWeights[basic[slot]]) edgeWeights[basic[slot]] = added;
     }
     return Math.max(weight, minEdgeWeight);
   }

@@ -38,7 +38,7 @@ export class RatioTest {
    * end with the wrong sign by `tolerance`, and no α up to `minPivot` counts.
    */
   choose(row: SparseVector, excess: number, tolerance: number, minPivot: number): number {
-    this.gather(row, Math.sign(excess), minPivot);
+    this.gather(row, excess, tolerance, minPivot);
     const { candidates, rates, slacks } = this;
     const { weakPivotShare } = this.basis.settings.simplex;
     this.slope = Math.abs(excess);
@@ -60,7 +60,7 @@ export class RatioTest {
         }
       }
       const end = this.partition(maxStep * (1 + EVALUATION_ERROR));
-      const best = this.breakTie(start, end);
+      const best = end - start > 1 ? this.breakTie(start, end) : start;
       this.slope -= this.slopeDrop(start, end);
       if (this.slope > 0 && end < this.count && end > start) {
         before = candidates[best];
@@ -98,8 +98,13 @@ export class RatioTest {
     return best;
   }
 
-  /** Lists the breakpoints. `sign` is that of the leaving variable's excess. */
-  private gather(row: SparseVector, sign: number, minPivot: number): void {
+  /** Lists the breakpoints, but for those beyond one that would use up the slope by itself. */
+  private gather(
+    row: SparseVector,
+    excess: number,
+    tolerance: number,
+    minPivot: number,
+  ): void {
     const { indices, values, count: length } = row;
     if (this.candidates.length < indices.length) {
       this.candidates = new Int32Array(indices.length);
@@ -108,9 +113,17 @@ export class RatioTest {
     }
     const { candidates, rates, slacks } = this;
     const { statuses, reducedCosts, lower, upper } = this.basis;
+    const sign = Math.sign(excess);
     let count = 0;
+    let maxStep = Infinity;
     for (let k = 0; k < length; k++) {
       const j = indices[k];
+      if (
+        Math.abs(reducedCosts[j]) > maxStep * Math.abs(values[j]) &&
+        statuses[j] * reducedCosts[j] > 0
+      ) {
+        continue;
+      }
       const status = statuses[j];
       const rate = status === FREE ? Math.abs(values[j]) : status * sign * values[j];
       const slack = status === FREE ? 0 : status * reducedCosts[j];
@@ -118,7 +131,14 @@ export class RatioTest {
       rates[count] = rate;
       // The next lines, starting with max(slack, 0), avoid branches that could not be predicted.
       slacks[count] = (slack + Math.abs(slack)) / 2;
-      count += +(rate > minPivot) & +(lower[j] < upper[j]);
+      const isCandidate = +(rate > minPivot) & +(lower[j] < upper[j]);
+      const room = slacks[count] + tolerance;
+      count += isCandidate;
+      if (
+        isCandidate & +(room < maxStep * rate) & +(rate * (upper[j] - lower[j]) >= sign * excess)
+      ) {
+        maxStep = room / rate * (1 + 2 * EVALUATION_ERROR);
+      }
     }
     this.count = count;
   }

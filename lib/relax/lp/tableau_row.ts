@@ -29,6 +29,7 @@ export function computeTableauRow(
   // entry.
   if (entries > n) addDensely(basis, inverseRow, result);
   else addSparsely(basis, inverseRow, result);
+  result.updateAverage();
   return entries + 4 * result.count + 50;
 }
 
