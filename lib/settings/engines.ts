@@ -10,7 +10,7 @@ export const ENGINES = {
   usesDenseRelaxations: true,
   /**
    * Past this many variables and rows, sparse methods go before dense ones: the branch and cut
-   * before the dense tree and the enumeration, and the interior point method before an active set.
+   * before the dense tree, and the interior point method before an active set.
    */
   maxDenseTreeSize: 400,
   /** The delay of the engines that are only for hard problems, such as components and symmetry. */
@@ -36,11 +36,20 @@ export const ENGINES = {
    * length each time that as many more open nodes are waiting.
    */
   diveLength: 40,
+  /** From this many variables on, the enumeration starts with heuristic passes. */
+  minPrunedSize: 45,
+  /** The nodes that the enumeration's heuristic passes may visit in all. */
+  prunedNodes: 1e7,
+  /**
+   * For each heuristic pass of the enumeration: the share of the gap by which a bound may run
+   * ahead.
+   */
+  pruningLeads: [0, 0.04, 0.08, 0.12],
   /**
    * The enumeration adds its rounding bound after this many nodes, times the fourth power of its
    * size.
    */
-  roundingBoundDelay: Infinity,
+  roundingBoundDelay: 0.1,
   /**
    * A search without some rows is stopped once the original model has rejected this many points.
    */

@@ -9,6 +9,8 @@ export const RELAXATIONS = {
   maxQpSize: 3000,
   /** The largest size of a problem that gets Newton's method. */
   maxNewtonSize: 200,
+  /** Up to this size even a separable QP gets the QP solver, whose continuous values are exact. */
+  tinyQpSize: 30,
   /** Up to this many rows count as few: a dense basis is cheap, and an LP has little to cut. */
   fewRows: 8,
   /** The interior point kernel needs at least this many smooth terms to beat an LP of cuts. */
@@ -40,6 +42,8 @@ export const RELAXATIONS = {
   maxTermSize: 200,
   /** The pairs of values, for each variable, that a chain's pass over all values may compare. */
   maxPairsPerVariable: 3000,
+  /** The work that the dynamic program for one row may take. */
+  maxKnapsackWork: 3e8,
   /** The rounds of cutting planes that a Lagrangian dual may take, for each multiplier. */
   dualRoundsPerRow: 60,
 };

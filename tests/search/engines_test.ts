@@ -169,7 +169,7 @@ Deno.test("a large continuous model goes to the interior point method, at any sc
   }
 });
 
-Deno.test("a tree of costly nodes ends at the enumerated optimum", async () => {
+Deno.test("a tree of costly nodes has a point before its first branch, and ends at the enumerated optimum", async () => {
   const dice = new Dice(3);
   const Q = dice.list(8, () => dice.list(16, () => dice.int(1, 40)));
   const fixed = dice.list(8, () => dice.int(10, 30));
@@ -188,4 +188,5 @@ Deno.test("a tree of costly nodes ends at the enumerated optimum", async () => {
   assertClose(result.objective, Math.min(...costs), 1e-6);
   assert.equal(result.route.at(-1)!.note, "an interior point method");
   assert.ok(result.stats.nodes > 1);
+  assert.equal(result.steps.find(({ source }) => source === "dense tree")!.nodes, 0);
 });

@@ -59,7 +59,12 @@ export function structureOf(problem: Problem): Structure {
 
   // The LP bounds terms of one variable by secants and perspective cuts, and norms of binaries by
   // their envelopes. All of those are stronger than the continuous relaxation that a kernel solves.
-  if (!isCoupled && discreteCount > 0) return sparse;
+  const isTiny = size <= settings.tinyQpSize && !nonlinear.length &&
+    used.every((node) => {
+      const [first] = node.args[0].ids;
+      return isQuadraticNode(node) && first < FIRST_NODE && !isDiscrete(domains[first]);
+    });
+  if (!isCoupled && discreteCount > 0 && !isTiny) return sparse;
   if (used.some((node) => twoValuedEnds(node, problem) || hasDiscreteApex(node, problem))) {
     return sparse;
   }

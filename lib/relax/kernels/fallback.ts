@@ -1,6 +1,6 @@
 /**
  * Recovery from numerical failure. A box whose bound the chosen kernel cannot certify is solved
- * again by an LP of cuts. A leaf that stays open is solved in better conditioned coordinates.
+ * again in better conditioned coordinates, and failing that by an LP of cuts.
  */
 import type { Task } from "../../base/task.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
@@ -46,7 +46,7 @@ export function* solveInLocalCoordinates(
   return isReliable && bound < Infinity ? { bound, x: local.postsolvePoint(kernel.x) } : { bound };
 }
 
-/** Wraps the chosen kernel with the LP as its fallback, and counts the work of both. */
+/** Wraps the chosen kernel with both fallbacks, and counts the work of all three. */
 export class FallbackKernel implements TreeKernel {
   readonly name: string;
   x: Float64Array;
@@ -57,8 +57,8 @@ export class FallbackKernel implements TreeKernel {
   /** The work done outside the LP, in solves of the primary kernel. */
   private solves = 0;
   private cuts?: CutKernel;
-  /** The kernel that solved the last box. */
-  private last: Kernel;
+  /** The kernel that solved the last box. Unset if that was solved in other coordinates. */
+  private last?: Kernel;
   /**
    * Rises by 1 when the primary kernel succeeds, and falls by 1 when the LP is needed. At 0 only
    * the LP is used.
@@ -91,6 +91,8 @@ export class FallbackKernel implements TreeKernel {
       return this.adopt(primary, true);
     }
     stats.fallbacks++;
+    // One ill-conditioned box costs no credit: the kernel may still do well once more is fixed.
+    if (this.credit > 0 && (yield* this.solveInOtherCoordinates(box, cutoff))) return true;
     this.credit--;
     this.cuts ??= new CutKernel(problem, yield* liftToProgram(problem), stats);
     const isReliable = yield* this.cuts.solve(box, cutoff);
@@ -99,7 +101,7 @@ export class FallbackKernel implements TreeKernel {
   }
 
   trim(gap: number, narrow: TightenBounds): void {
-    this.last.trim?.(gap, narrow);
+    this.last?.trim?.(gap, narrow);
   }
 
   save(level: number): void {
@@ -111,7 +113,7 @@ export class FallbackKernel implements TreeKernel {
   }
 
   curvatureIn(variable: number): number {
-    return this.last.curvatureIn(variable);
+    return this.last?.curvatureIn(variable) ?? NaN;
   }
 
   /** Makes a kernel's result this one's own. */
@@ -121,5 +123,27 @@ export class FallbackKernel implements TreeKernel {
     this.reducedCosts = kernel.reducedCosts;
     this.bound = kernel.bound;
     return isReliable;
+  }
+
+  private *solveInOtherCoordinates(box: Region, cutoff: number): Task<boolean> {
+    // A kernel that has failed may have left its point anywhere.
+    const origin = new Float64Array(this.x.length);
+    const local = yield* solveInLocalCoordinates(
+      this.problem,
+      box,
+      origin,
+      cutoff,
+      this.stats,
+      "ill conditioned",
+    );
+    // A solve from scratch takes about a pivot for each variable, and a warm one only a few.
+    this.solves += this.x.length;
+    if (!local || (!local.x && local.bound < cutoff)) return false;
+
+    this.last = undefined;
+    this.x = local.x ?? this.x;
+    this.reducedCosts = new Float64Array(this.x.length);
+    this.bound = local.bound;
+    return true;
   }
 }

@@ -6,7 +6,8 @@
  */
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
 import { gather, sweepOne, triangle } from "../../algebra/dense/triangle.ts";
-import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
+import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { done, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { CERTIFICATE_MARGIN, EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { ceilIn, floorIn, nearestIn } from "../../problem/domain.ts";
 import { type Problem, unfixedVariables } from "../../problem/problem.ts";
@@ -28,22 +29,71 @@ export interface Ellipsoid {
   /** A lower bound on the unconstrained minimum. */
   readonly minimum: number;
   /**
+   * Computes the variables that are functions of those in `order`. Returns false if one leaves its
+   * bounds.
+   */
+  complete(point: Float64Array): boolean;
+  /**
    * Computes an n × n table whose row k has a weight d for each later level. With the levels up to
    * k fixed, the later ones add at least Σ d·(distance from their centre to their nearest value)².
    */
   diagonals(): Task<Float64Array>;
 }
 
+/**
+ * Returns undefined unless the problem has no rows, or only the equations that express its
+ * variables in a reduced lattice basis.
+ */
+export function ellipsoidOf(problem: Problem, model: QuadraticModel): Task<Ellipsoid | undefined> {
+  if (!problem.rows.length) return buildEllipsoid(problem, model, unfixedVariables(problem));
+  return problem.derivation === "basis" ? ellipsoidInBasis(problem, model) : done(undefined);
+}
+
+/**
+ * Enumerates the coordinates of a reduced basis. Each row defines its first variable, which has the
+ * coefficient 1, by those coordinates. The enumeration cannot see that variable's bounds, so it is
+ * used only if they lie well away from the minimiser.
+ */
+function* ellipsoidInBasis(problem: Problem, model: QuadraticModel): Task<Ellipsoid | undefined> {
+  const { rows, firstDerived, lower, upper, domains } = problem;
+  const free = unfixedVariables(problem);
+  const linked = new Set(rows.map(({ ids }) => ids[0]));
+  if (rows.some(({ ids }) => !(ids[1] >= firstDerived))) {
+    return undefined;
+  }
+  const ellipsoid = yield* buildEllipsoid(problem, model, free.filter((j) => !linked.has(j)));
+  if (!ellipsoid) return undefined;
+  const valueIn = ({ ids, coefficients, lower }: LinearRow, point: Float64Array): number =>
+    ids.reduce((value, j, k) => k ? value - coefficients[k] * point[j] : value, lower);
+  const centre = lower.slice();
+  ellipsoid.order.forEach((j, k) => centre[j] = ellipsoid.minimiser[k]);
+  const isWide = rows.every((row) => {
+    const value = valueIn(row, centre);
+    const margin = Math.hypot(...row.coefficients.slice(1));
+    return value - margin >= lower[row.ids[0]] && value + margin <= upper[row.ids[0]];
+  });
+  const complete = (point: Float64Array) =>
+    rows.every((row) => {
+      const [j] = row.ids;
+      point[j] = nearestIn(domains[j], valueIn(row, point));
+      return point[j] >= lower[j] && point[j] <= upper[j];
+    });
+  return isWide ? { ...ellipsoid, complete } : undefined;
+}
+
 /** Past this condition number, the weights have too few correct digits to prune by. */
 const MAX_CONDITION = 1e8;
 
 /**
- * Ignores the problem's rows. Returns undefined if the quadratic is nearly singular, or its minimiser
- * lies well outside the bounds.
+ * Returns undefined if the quadratic is nearly singular, or its minimiser lies well outside the
+ * bounds.
  */
-export function* ellipsoidOf(problem: Problem, model: QuadraticModel): Task<Ellipsoid | undefined> {
+function* buildEllipsoid(
+  problem: Problem,
+  model: QuadraticModel,
+  free: number[],
+): Task<Ellipsoid | undefined> {
   const { lower, upper, domains } = problem;
-  const free = unfixedVariables(problem);
   const n = free.length;
   // Sweeping every pivot leaves the negative of the inverse.
   const packed = new Float64Array(triangle(n));
@@ -114,6 +164,7 @@ export function* ellipsoidOf(problem: Problem, model: QuadraticModel): Task<Elli
     sensitivities,
     weights,
     minimum,
+    complete: () => true,
     *diagonals() {
       const table = new Float64Array(n * n);
       for (let k = 0; k < n - 1; k++) {

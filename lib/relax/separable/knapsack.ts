@@ -46,9 +46,9 @@ export function* solveKnapsack(problem: Problem): Task<Float64Array | "infeasibl
   const radius = Math.min(span, maxCoefficient * maxSteps);
   // State s stands for an activity that is s − radius lattice units above the vertex's.
   const states = 2 * radius + 1;
-  // Each variable has two moves or more, so this limit on the work also bounds `choices`.
-  const fits = states * moves <= settings.relaxations.maxTableBytes && maxSteps < 2 ** 15;
-  const table = fits && (yield* tabulate(problem));
+  const { maxTableBytes, maxKnapsackWork } = settings.relaxations;
+  const fits = n * states * Int16Array.BYTES_PER_ELEMENT <= maxTableBytes && maxSteps < 2 ** 15;
+  const table = fits && states * moves <= maxKnapsackWork && (yield* tabulate(problem));
   if (!table) return undefined;
   const relaxation = new SeparableKernel(table, settings, () => {});
   if (!(yield* relaxation.solve(problem)) || relaxation.bound === Infinity) return undefined;

@@ -14,6 +14,8 @@ export interface Explorer {
   readonly work: number;
   /** The number of nodes in a dive, when no other open node is waiting. */
   readonly diveLength: number;
+  /** Whether it is in a heuristic phase, which would have to be repeated if it were interrupted. */
+  readonly isRampingUp?: boolean;
   /** Searches below a node until that is finished, or about `nodes` nodes have been visited. */
   explore(node: OpenNode, nodes: number): Task<void>;
   /** The parts of the node that are still to be searched. Valid at any pause. */
@@ -24,7 +26,6 @@ export interface Explorer {
 
 /** Best-first search over an explorer's dives. */
 export class DenseSearch implements NodeSearch {
-  readonly isRampingUp = false;
   /** The open nodes, apart from the one that the explorer holds. */
   private open: OpenNode[] = [ROOT_NODE];
   private isExploring = false;
@@ -58,6 +59,10 @@ export class DenseSearch implements NodeSearch {
       this.isExploring = false;
       trace.sampleDualBound(incumbents.globalDualBound(this.openBound()));
     }
+  }
+
+  get isRampingUp(): boolean {
+    return this.isExploring && Boolean(this.explorer.isRampingUp);
   }
 
   openBound(): number {

@@ -5,7 +5,8 @@
  * operations. Each level tries its values outwards from its centre. `relax/qp/ellipsoid.ts` defines
  * the centres and the weights.
  *
- * A long search strengthens its bound by what rounding the later variables must cost.
+ * A large problem starts with heuristic passes of pruned enumeration, to find a good incumbent. A
+ * long search strengthens its bound by what rounding the later variables must cost.
  */
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
@@ -53,6 +54,10 @@ export class Enumeration implements Explorer {
   private nodes = 0;
   /** The current level, or -1 when the node is finished. */
   private level = -1;
+  /**
+   * Set during a heuristic pass: the share of the gap that each level must leave for later ones.
+   */
+  private reserves?: Float64Array;
   private node: OpenNode = { bound: Infinity, limits: [] };
 
   constructor(private readonly context: Context, private readonly ellipsoid: Ellipsoid) {
@@ -80,14 +85,25 @@ export class Enumeration implements Explorer {
     const lower = problem.lower.slice();
     const upper = problem.upper.slice();
     this.node = node;
+    this.reserves = undefined;
     this.level = -1;
     if (!applyLimits(node, lower, upper)) return;
     this.ellipsoid.order.forEach((j, k) => {
       this.lower[k] = lower[j];
       this.upper[k] = upper[j];
     });
-    const { roundingBoundDelay } = problem.settings.engines;
-    const lastNode = this.nodes + nodes;
+    if (node.bound === -Infinity && this.n >= problem.settings.engines.minPrunedSize) {
+      yield* this.enumeratePruned();
+    }
+    yield* this.enumerate(this.nodes + nodes);
+  }
+
+  /**
+   * Searches from the first level, until the node is finished or the count of nodes reaches
+   * `lastNode`.
+   */
+  private *enumerate(lastNode: number): Task<void> {
+    const { roundingBoundDelay } = this.context.problem.settings.engines;
     this.level = 0;
     this.open(0, this.ellipsoid.minimum);
     while (this.level >= 0 && this.nodes < lastNode) {
@@ -99,15 +115,42 @@ export class Enumeration implements Explorer {
     }
   }
 
+  /**
+   * Pruned enumeration (Schnorr and Hörner, 1995), as a primal heuristic. On the path to the
+   * optimum the bound tends to rise evenly over the levels. So a pass skips the prefixes that use
+   * up the gap ahead of that schedule, by more than a lead that grows from pass to pass.
+   */
+  private *enumeratePruned(): Task<void> {
+    const { prunedNodes, pruningLeads } = this.context.problem.settings.engines;
+    const lastNode = this.nodes + prunedNodes;
+    for (const lead of pruningLeads) {
+      this.reserves = this.values.map((_, k) => {
+        const depth = (k + 1) / this.n;
+        // The allowed lead is a parabola in the depth: largest near the middle, and 0 at the
+        // leaves.
+        return Math.max(0, (1 - depth) * (1 - lead * (4 * depth + 1 / 2)));
+      });
+      yield* this.enumerate(lastNode);
+    }
+    this.reserves = undefined;
+  }
+
   frontier(): OpenNode[] {
+    // A heuristic pass proves nothing. The finite bound keeps the passes from being run again.
+    if (this.reserves) return [{ ...this.node, bound: this.ellipsoid.minimum }];
     const { order } = this.ellipsoid;
     const open: OpenNode[] = [];
     const prefix: number[] = [];
-    const { incumbents } = this.context;
-    const box = Array.from(order).flatMap((j, k) => [j, this.lower[k], this.upper[k]]);
+    const { problem, incumbents } = this.context;
+    const { lower, upper } = problem;
+    const narrowed = Array.from(order.keys()).filter((k) =>
+      this.lower[k] > lower[order[k]] || this.upper[k] < upper[order[k]]
+    );
     for (let k = 0; k <= this.level; k++) {
       // The node's own bounds on later levels still hold.
-      const later = box.slice(3 * (k + 1));
+      const later = narrowed.filter((i) => i > k).flatMap((
+        i,
+      ) => [order[i], this.lower[i], this.upper[i]]);
       const sides = [
         { next: this.below[k], low: this.lower[k], high: this.below[k] },
         { next: this.above[k], low: this.above[k], high: this.upper[k] },
@@ -122,7 +165,12 @@ export class Enumeration implements Explorer {
     return open;
   }
 
+  get isRampingUp(): boolean {
+    return this.reserves !== undefined;
+  }
+
   leastBound(): number {
+    if (this.reserves) return this.ellipsoid.minimum;
     let min = Infinity;
     for (let k = 0; k <= this.level; k++) {
       min = Math.min(min, this.boundAt(k, this.below[k]), this.boundAt(k, this.above[k]));
@@ -146,6 +194,8 @@ export class Enumeration implements Explorer {
     const { incumbents } = this.context;
     const { stats } = this.context.trace;
     const { cutoff } = incumbents;
+    const { reserves } = this;
+    const gap = reserves && cutoff < Infinity ? cutoff - this.ellipsoid.minimum : 0;
     let k = this.level;
     let nodes = 0;
     let pruned = 0;
@@ -157,7 +207,7 @@ export class Enumeration implements Explorer {
       const value = goesUp ? above[k] : below[k];
       const offset = value - centre;
       const bound = bounds[k] + weights[k] * offset * offset;
-      if (!(bound < cutoff)) {
+      if (!(bound < (gap ? cutoff - gap * reserves![k] : cutoff))) {
         // This was the nearest value left, so all others at this level are pruned too.
         if (bound < minPruned) minPruned = bound;
         pruned++;
@@ -182,6 +232,7 @@ export class Enumeration implements Explorer {
     this.level = k;
     stats.nodes += nodes;
     this.nodes += nodes;
+    if (reserves) return isLeaf;
     stats.closed += pruned;
     incumbents.dualBound.recordPruned(minPruned);
     return isLeaf;
@@ -240,6 +291,6 @@ export class Enumeration implements Explorer {
   private offer(): void {
     const point = this.context.problem.lower.slice();
     this.ellipsoid.order.forEach((j, k) => point[j] = this.values[k]);
-    this.context.incumbents.offer(point);
+    if (this.ellipsoid.complete(point)) this.context.incumbents.offer(point);
   }
 }

@@ -9,7 +9,7 @@ import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
-import { ceilIn, clamp, floorIn, isDiscrete } from "../../problem/domain.ts";
+import { ceilIn, clamp, floorIn, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { hasContinuous, unfixedVariables } from "../../problem/problem.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
 import type { TightenBounds, TreeKernel } from "../../relax/kernel.ts";
@@ -252,6 +252,7 @@ export class DenseTree implements Explorer {
       if (!isStale) yield* this.handleDiscretePoint(isReliable);
       return;
     }
+    if (kernel.isCostly && !this.nodes) yield* this.tryRounding();
     this.branchAt(j, x[j]);
   }
 
@@ -317,6 +318,33 @@ export class DenseTree implements Explorer {
       const branching = handler.branch?.(this.x, this.bounds, (j) => this.kernel.curvatureIn(j));
       if (branching) return branching;
     }
+  }
+
+  /**
+   * A fix-and-propagate heuristic for the root of a tree whose nodes are too costly for a dive to
+   * reach a point soon. It rounds the least fractional variables first, and then solves once.
+   */
+  private *tryRounding(): Task<void> {
+    const { x, bounds, kernel } = this;
+    const { incumbents } = this.context;
+    const { domains } = this.context.problem;
+    const mark = bounds.trail.length;
+    const fractionality = (j: number) => Math.abs(x[j] - nearestIn(domains[j], x[j]));
+    const holds = this.discrete.toSorted((a, b) => fractionality(a) - fractionality(b)).every(
+      (j) => {
+        const value = clamp(nearestIn(domains[j], x[j]), bounds.lower[j], bounds.upper[j]);
+        return bounds.narrow(j, value, value) && bounds.propagate();
+      },
+    );
+    // The box is a copy, since `frontier` reads the node's own bounds at any pause.
+    const box = { lower: bounds.lower.slice(), upper: bounds.upper.slice() };
+    bounds.undo(mark);
+    if (!holds) return;
+    kernel.save(this.depth + 1);
+    if ((yield* kernel.solve(box, incumbents.cutoff)) && kernel.bound < incumbents.cutoff) {
+      incumbents.offer(kernel.x.map((value, j) => clamp(value, box.lower[j], box.upper[j])));
+    }
+    kernel.restore(this.depth + 1);
   }
 
   /**

@@ -33,20 +33,15 @@ function fewRowsFactor({ problem }: EngineInput): number {
   return engines.delayPerMissingRow ** Math.max(0, relaxations.fewRows + 1 - problem.rows.length);
 }
 
-/**
- * Sphere decoding, for a discrete positive definite quadratic with no rows. It declines a large one,
- * since no other engine gets a turn during its setup, which takes cubic time.
- */
+/** Sphere decoding, for a discrete positive definite quadratic with no rows. */
 export const ENUMERATION: Engine = {
   name: "enumeration",
   needsShortRows: true,
-  delay({ problem, free }) {
-    const { usesDenseRelaxations, maxDenseTreeSize } = problem.settings.engines;
-    const isSmall = free.length > 0 && free.length <= maxDenseTreeSize;
-    const accepts = usesDenseRelaxations && isSmall && !problem.rows.length &&
-      !hasContinuous(problem);
-    return accepts ? 0 : Infinity;
-  },
+  delay: ({ problem, free }) =>
+    problem.settings.engines.usesDenseRelaxations && free.length &&
+      !hasContinuous(problem)
+      ? 0
+      : Infinity,
   *start(site) {
     const model = yield* site.quadratic();
     const ellipsoid = model && (yield* ellipsoidOf(site.problem, model));
