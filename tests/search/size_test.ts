@@ -4,6 +4,7 @@ import { model, type Result } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { abortAfter, assertRefused } from "../support/expect.ts";
+import { withSettings } from "../support/settings.ts";
 
 function assertProven(
   { status, objective, bound, bounds }: Result<unknown>,
@@ -59,6 +60,84 @@ Deno.test("chains agree with dynamic programming, and need no LP", async () => {
     assertProven(result, Math.min(...best), `seed ${seed}: ${cost}`);
     assert.equal(result.stats.lps, 0, cost);
   }
+});
+
+Deno.test("a chain of sums is solved over wide ranges with no LP", async () => {
+  const dice = new Dice(2);
+  const y = dice.list(60, () => 1e6 + dice.real(0, 12));
+  const solve = (bounds: object) =>
+    model().integer("x", { size: 60, ...bounds }).data({ y })
+      .minimize("sum((x - y).^2) + 3*sum((x[2:end] + x[1:end-1] - 2000010).^2)").solve();
+  const wide = await solve({ min: 0, max: 1e7 });
+  assertProven(wide, (await solve({ min: 1e6 - 9, max: 1e6 + 20 })).objective, "");
+  assert.equal(wide.route.at(-1)!.name, "chain");
+});
+
+/** The links in x alone, but for the expanded square, which goes to the dense tree when short. */
+const DIRECT_LINKS = [...LINKS.slice(0, 2), ...LINKS.slice(3, 7)];
+
+Deno.test("a chain under a budget agrees with dynamic programming over the budget", async () => {
+  for (const seed of seeds(7 * DIRECT_LINKS.length)) {
+    const dice = new Dice(seed);
+    const [cost, at, ...constraints] = DIRECT_LINKS[seed % DIRECT_LINKS.length];
+    const size = dice.int(8, 35);
+    const y = dice.list(size, (k) => dice.real(-2, 8) + 4 * k / size);
+    const w = dice.list(size, () => seed % 5 ? dice.int(1, 4) : 1);
+    const isCatalogue = dice.chance(0.3);
+    const values = isCatalogue ? [0, 1, 2, 5, 7, 9] : dice.list(10, (k) => k);
+    const total = dice.int(size, 4 * w.reduce((a, b) => a + b));
+    const relation = dice.pick(["==", "<="]);
+    // By the last variable's value, and then by the budget used so far: the least cost.
+    let least: number[][] | undefined;
+    y.forEach((aim, j) => {
+      const before = (b: number, used: number): number => {
+        if (!least) return used ? Infinity : 0;
+        return Math.min(...values.map((a, k) => (least![k][used] ?? Infinity) + at(a, b)));
+      };
+      least = values.map((b) =>
+        dice.list(total + 1, (used) => (b - aim) ** 2 + before(b, used - w[j] * b))
+      );
+    });
+    const best = Math.min(...least!.flatMap((costs) => costs.slice(relation === "==" ? total : 0)));
+    const m = isCatalogue
+      ? model().discrete("x", values, { size })
+      : model().integer("x", { size, min: 0, max: 9 });
+    m.data({ y, w }).minimize(`sum((x - y).^2) + ${cost}`);
+    for (const text of [...constraints, `dot(w, x) ${relation} ${total}`]) m.subjectTo(text);
+    const result = await withSettings(() => m.solve(), { engines: { minSeparableSize: 3 } });
+    assertProven(result, best, `seed ${seed}: ${cost}`);
+    assert.ok(result.route.some(({ name }) => name === "core"), `seed ${seed}: ${cost}`);
+  }
+});
+
+Deno.test("a long chain under a budget gets a point as good as a price on the row gives", async () => {
+  const dice = new Dice(5);
+  const y = dice.list(3000, (k) => 10 + 6 * Math.sin(k / 40) + dice.real(-3, 3));
+  const budget = 24_007;
+  const values = dice.list(21, (k) => k);
+  /** The minimiser at a price on the row, by dynamic programming. */
+  const minimiserAt = (price: number) => {
+    let paths = values.map(() => ({ cost: 0, used: 0 }));
+    for (const aim of y) {
+      paths = values.map((b) => {
+        const priced = (a: number) => paths[a].cost + price * paths[a].used + 3 * (b - a) ** 2;
+        const a = values.reduce((best, a) => priced(a) < priced(best) ? a : best);
+        return { cost: paths[a].cost + 3 * (b - a) ** 2 + (b - aim) ** 2, used: paths[a].used + b };
+      });
+    }
+    return paths.reduce((a, b) => b.cost + price * b.used < a.cost + price * a.used ? b : a);
+  };
+  let price = 8;
+  for (let step = 4; step > 1e-4; step /= 2) {
+    if (minimiserAt(price - step).used <= budget) price -= step;
+  }
+  const plain = minimiserAt(price);
+  assert.ok(plain.used <= budget);
+  const { status, objective } = await model().integer("x", { size: y.length, min: 0, max: 20 })
+    .data({ y }).minimize(`sum((x - y).^2) + 3*sum(${JUMP}.^2)`).subjectTo(`sum(x) <= ${budget}`)
+    .solve({ timeLimit: 20 });
+  assert.equal(status, "optimal");
+  assert.ok(objective <= plain.cost * (1 + 1e-12), `${objective} > ${plain.cost}`);
 });
 
 Deno.test("a chain with no bounds has the optimum that it has in a box", async () => {

@@ -7,8 +7,8 @@
  * descent with scaling then needs only three values for each variable in each pass, however wide
  * the ranges are. Any other forest takes one pass over all values.
  *
- * A second pass, from the roots to the leaves, gives the min-marginals: the least that the objective
- * rises if one variable is held at another value. The core engine fixes variables by those.
+ * A second pass, from the roots to the leaves, gives the min-marginals: the least that the
+ * objective rises if one variable is held at another value. The core engine fixes variables by it.
  */
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
@@ -81,43 +81,28 @@ export class ChainSolver {
   }
 
   /**
-   * Prepares `increase`, after a run that has succeeded. Under L♮-convexity, the best way to move one
-   * variable by k steps moves no other by more. So the values within two steps of `x` are enough to
-   * tell which variables can move by one step, and which by more.
+   * Prepares `increase`, after a run that has succeeded. Under L♮-convexity, the best way to move
+   * one variable by k steps moves no other by more, since cutting every move down to k steps cannot
+   * raise the objective. So the values within two steps of `x` are enough to tell which variables
+   * can move by one step, and which by more.
    */
   *findIncreases(): Task<void> {
-    const { order, parents, hasDifferences } = this.forest;
+    const { order, hasDifferences } = this.forest;
     const { domains, lower, upper } = this.problem;
     const moved = (steps: number) =>
       this.x.map((value, j) =>
         clamp(nearestIn(domains[j], value + steps * spacing(domains[j])), lower[j], upper[j])
       );
     if (hasDifferences) yield* this.passOver({ lower: moved(-2), upper: moved(2) });
-    const { starts, values, costs, choices, choiceStarts, picks } = this;
-    const increases = new Float64Array(costs.length).fill(Infinity);
-    this.increases = increases;
-    for (const j of order) {
-      const parent = parents[j];
-      if (parent < 0) {
-        for (let e = starts[j]; e < starts[j + 1]; e++) increases[e] = costs[e] - costs[picks[j]];
-        continue;
-      }
-      for (let p = starts[parent]; p < starts[parent + 1]; p++) {
-        const costOf = (e: number) => costs[e] + this.linkCost(j, values[e], values[p], false);
-        const least = costOf(choices[choiceStarts[j] + p - starts[parent]]);
-        for (let e = starts[j]; e < starts[j + 1]; e++) {
-          const increase = increases[p] + (costOf(e) - least);
-          if (increase < increases[e]) increases[e] = increase;
-        }
-      }
-    }
+    this.increases = new Float64Array(this.costs.length).fill(Infinity);
+    yield* this.visitEach(order, (j) => this.sendDown(j));
   }
 
   /** The least that the minimum rises if variable j moves from `x` to a value, or beyond it. */
   increase(j: number, value: number): number {
     const { starts, values, increases } = this;
     const direction = value - this.x[j];
-    // Past the last candidate, the min-marginal only rises.
+    // Min-marginals of an L♮-convex function are convex, so past the last candidate they only rise.
     const nearest = clamp(value, values[starts[j]], values[starts[j + 1] - 1]);
     let least = Infinity;
     for (let e = starts[j]; e < starts[j + 1]; e++) {
@@ -252,19 +237,46 @@ export class ChainSolver {
     const { starts, values, costs, choices, choiceStarts, picks } = this;
     const { order, parents } = this.forest;
     costs.fill(0);
-    let pairs = 0;
-    for (let k = order.length - 1; k >= 0; k--) {
-      const j = order[k];
-      this.sendUp(j, isRepair);
-      pairs += (starts[j + 1] - starts[j]) * (choiceStarts[j + 1] - choiceStarts[j]);
-      if (pairs < WORK_PER_PAUSE && k > 0) continue;
-      pairs = 0;
-      yield;
-    }
+    yield* this.visitEach(order.toReversed(), (j) => this.sendUp(j, isRepair));
     for (const j of order) {
       const parent = parents[j];
       if (parent >= 0) picks[j] = choices[choiceStarts[j] + picks[parent] - starts[parent]];
       this.trial[j] = values[picks[j]];
+    }
+  }
+
+  /** Visits the variables in an order, and pauses by the pairs of candidates on their edges. */
+  private *visitEach(order: Int32Array, visit: (variable: number) => void): Task<void> {
+    const { starts, choiceStarts } = this;
+    let pairs = 0;
+    for (let k = 0; k < order.length; k++) {
+      const j = order[k];
+      visit(j);
+      pairs += (starts[j + 1] - starts[j]) * (choiceStarts[j + 1] - choiceStarts[j]);
+      if (pairs < WORK_PER_PAUSE) continue;
+      pairs = 0;
+      yield;
+    }
+    yield;
+  }
+
+  /** Finds the min-marginals of variable j from those of its parent. */
+  private sendDown(j: number): void {
+    const { starts, values, costs, choices, increases } = this;
+    const parent = this.forest.parents[j];
+    if (parent < 0) {
+      const least = costs[this.picks[j]];
+      for (let e = starts[j]; e < starts[j + 1]; e++) increases[e] = costs[e] - least;
+      return;
+    }
+    for (let p = starts[parent]; p < starts[parent + 1]; p++) {
+      const costOf = (e: number) => costs[e] + this.linkCost(j, values[e], values[p], false);
+      const least = costOf(choices[this.choiceStarts[j] + p - starts[parent]]);
+      for (let e = starts[j]; e < starts[j + 1]; e++) {
+        // It is NaN, and so ignored, if the parent's value allows this variable none.
+        const increase = increases[p] + (costOf(e) - least);
+        if (increase < increases[e]) increases[e] = increase;
+      }
     }
   }
 
@@ -289,7 +301,6 @@ export class ChainSolver {
     const minCost = costs[best];
     for (let p = starts[parent]; p < starts[parent + 1]; p++) {
       const entry = this.choiceStarts[j] + p - starts[parent];
-
       let min = Infinity;
       choices[entry] = from;
       for (let e = from; e < to; e++) {

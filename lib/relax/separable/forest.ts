@@ -32,10 +32,15 @@ export interface Forest {
   /** By variable: the rows that it shares with its parent. */
   readonly rows: readonly (readonly LinearRow[] | undefined)[];
   /**
-   * Whether each edge depends only on the difference of its variables, counted in their own steps.
-   * The objective is then L♮-convex.
+   * Whether each edge depends only on the difference, or only on the sum, of its variables, counted
+   * in their own steps. The objective is then L♮-convex, after a change of signs.
    */
   readonly hasDifferences: boolean;
+}
+
+/** Whether a row has too many variables to be an edge. */
+export function isLong({ ids }: LinearRow): boolean {
+  return ids.length > 2;
 }
 
 /**
@@ -79,19 +84,28 @@ export function forestOf(problem: Problem): Forest | undefined {
   }
   const childOf = (a: number, b: number) => parents[a] === b ? a : b;
 
+  // By child: 1 if the edge to its parent depends on the sum, -1 if on the difference, 0 if not yet
+  // known.
+  const kinds = new Int8Array(n);
   let hasDifferences = !isConvexOnlyInRows(problem) && order.every((j) => domains[j].step > 0);
   const inspect = (
     { ids, coefficients }: Pick<Affine, "ids" | "coefficients">,
     child: number,
   ): void => {
     const changePerStep = (j: number) => (coefficients[ids.indexOf(j)] ?? 0) * spacing(domains[j]);
-    hasDifferences &&= cancels(changePerStep(child), changePerStep(parents[child]));
+    const own = changePerStep(child);
+    const other = changePerStep(parents[child]);
+    if (own || other) {
+      const kind = Number(cancels(own, -other)) - Number(cancels(own, other));
+      kinds[child] ||= kind;
+      hasDifferences &&= kind !== 0 && kind === kinds[child];
+    }
     for (const id of ids) for (const arg of nodes[id - FIRST_NODE]?.args ?? []) inspect(arg, child);
   };
   const parts = partitionSum(cost.sum, 2 * n + 1, (id) => {
     const [a = n, b] = termVariables.of(id)!;
     if (b === undefined) return 2 * a;
-    inspect(term(id), childOf(a, b));
+    if (hasDifferences) inspect(term(id), childOf(a, b));
     return 2 * childOf(a, b) + 1;
   });
   const rows = new Array<LinearRow[] | undefined>(n);
@@ -99,7 +113,7 @@ export function forestOf(problem: Problem): Forest | undefined {
     const [a, b] = rowVariables[i];
     if (b === undefined) return;
     rows[childOf(a, b)] = appended(rows[childOf(a, b)], row);
-    inspect(row, childOf(a, b));
+    if (hasDifferences) inspect(row, childOf(a, b));
   });
   if (!hasDifferences && !hasFewValues(problem, order, parents)) return undefined;
   const terms = new PartTape(nodes, parts, n);

@@ -1,6 +1,6 @@
 /**
- * The Lagrangian relaxation of a separable problem or a chain, with few rows (Geoffrion, 1974). With
- * each row written as Σ g[j](x[j]) ≤ b, and multipliers y on the rows,
+ * The Lagrangian relaxation of a separable problem or a chain, with few rows (Geoffrion, 1974).
+ * With each row written as Σ g[j](x[j]) ≤ b, and multipliers y on the rows,
  *
  *     q(y) = Σ[j] min (f[j] + y'g[j]) − y'b
  *
@@ -66,8 +66,8 @@ export class Lagrangian implements Dual {
   private error = 0;
 
   /**
-   * The problem's rows must not include those that the pairs or the chain express. Returns undefined
-   * if it is neither a chain nor separable, or its rows are too many to store densely.
+   * The problem's rows must not include those that the pairs or the chain express. Returns
+   * undefined if it is neither a chain nor separable, or its rows are too many to store densely.
    */
   static of(
     problem: Problem,

@@ -101,13 +101,7 @@ export function* maximiseDual(
       const isInfeasible = (yield* dual.evaluate(best.multipliers, 0)).bound > 0;
       return { best: isInfeasible ? { ...best, bound: Infinity } : best, combination: [] };
     }
-    const step = yield* solveMaster(
-      dual,
-      best,
-      cuts,
-      radius,
-      predictedGain,
-    );
+    const step = yield* solveMaster(dual, best, cuts, radius, predictedGain);
     if (!step) break;
     const minGain = tolerance * Math.abs(best.value) + ROW_ROUNDING * best.magnitude;
     predictedGain = Math.max(step.gain, minGain);

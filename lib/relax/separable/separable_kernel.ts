@@ -34,7 +34,8 @@ const STALE = NaN;
 
 /**
  * The dual simplex method for n variables and m rows. The basis has m slots and a dense inverse.
- * A vector over the rows has an entry 0 for the objective, as the table does. The class has over 15 fields because every array that a pivot needs is preallocated.
+ * A vector over the rows has an entry 0 for the objective, as the table does. The class has over 15
+ * fields because every array that a pivot needs is preallocated.
  */
 export class SeparableKernel implements Kernel {
   readonly x: Float64Array;

@@ -19,9 +19,7 @@ export class TermVariables {
 
   constructor(private readonly problem: Problem) {}
 
-  /**
-   * The term's free variables. Undefined if it has more than two, or is too large to evaluate often.
-   */
+  /** The term's free variables. Undefined if it has more than two, or is costly to evaluate. */
   of(id: number): readonly number[] | undefined {
     if (id < FIRST_NODE) return this.problem.lower[id] < this.problem.upper[id] ? [id] : [];
     const k = id - FIRST_NODE;

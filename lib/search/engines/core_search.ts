@@ -1,9 +1,9 @@
 /**
- * The engine for a large separable problem or a long chain, under few rows. It solves the Lagrangian
- * dual. At the best multipliers nearly every discrete variable has only one value that an improving
- * point could take, and is fixed there. The others are the core problem (Balas and Zemel, 1980),
- * which gets a search of its own. Small cores are searched first, as a heuristic, since a better
- * incumbent leaves a smaller core to prove.
+ * The engine for a large separable problem or a long chain, under few rows. It solves the
+ * Lagrangian dual. At the best multipliers nearly every discrete variable has only one value that
+ * an improving point could take, and is fixed there. The others are the core problem (Balas and
+ * Zemel, 1980), which gets a search of its own. Small cores are searched first, as a heuristic,
+ * since a better incumbent leaves a smaller core to prove.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { done, type Task } from "../../base/task.ts";
@@ -17,7 +17,7 @@ import { hasContinuous, type Region, unfixedVariables } from "../../problem/prob
 import { Trace } from "../../problem/record/trace.ts";
 import { mayRestrict, restrict, type Restricted } from "../../presolve/rules/restriction.ts";
 import { ChainSolver } from "../../relax/separable/chain.ts";
-import { forestOf } from "../../relax/separable/forest.ts";
+import { forestOf, isLong } from "../../relax/separable/forest.ts";
 import { indicatorPairsOf } from "../../relax/separable/indicator_pairs.ts";
 import { Lagrangian } from "../../relax/separable/lagrangian.ts";
 import {
@@ -32,7 +32,7 @@ import type { Engine, EngineInput, EngineSearch } from "./engine.ts";
 import { lateDelay } from "./late_delay.ts";
 import { DENSE_TREE } from "./trees.ts";
 
-/** The core engine where the variables are independent but for the rows, or paired with indicators. */
+/** The core engine where only the rows link the variables, or pair them with indicators. */
 export const SEPARABLE_CORE: Engine = {
   name: "core",
   delay: (site) => delayToPrice(site, () => indicatorPairsOf(site.problem).rows),
@@ -57,14 +57,9 @@ export const CHAIN_CORE: Engine = {
   },
 };
 
-/** A row of one or two variables can be a part of a chain. */
-function isLong({ ids }: LinearRow): boolean {
-  return ids.length > 2;
-}
-
 /**
- * The engine starts at once if the rows that it must price are few for the number of variables. With
- * more rows its delay grows, since the dual takes longer to solve.
+ * The engine starts at once if the rows that it must price are few for the number of variables.
+ * With more rows its delay grows, since the dual takes longer to solve.
  */
 function delayToPrice(site: EngineInput, pricedRows: () => readonly LinearRow[]): number {
   const { problem, free, options } = site;

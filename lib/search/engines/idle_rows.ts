@@ -10,6 +10,7 @@ import type { Task } from "../../base/task.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { hasContinuous, isConvexOnlyInRows } from "../../problem/problem.ts";
+import { isLong } from "../../relax/separable/forest.ts";
 import { runUntil } from "../../runtime/clock.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { Engine, EngineSearch, Subsearch } from "./engine.ts";
@@ -30,15 +31,19 @@ export const IDLE_ROWS: Engine = {
   *start(site) {
     if (site.started.some(({ needsShortRows }) => needsShortRows)) return undefined;
     const { context, problem, options } = site;
-    const rows = problem.rows.filter((row) => !isInequality(row));
-    const inner = site.searchOf({ ...context, problem: { ...problem, rows } }, {
-      ...options,
-      heuristics: undefined,
-      open: options.open?.slice(),
-      engines: site.engines.filter(({ needsShortRows }) => needsShortRows),
-    });
-    const note = `set aside ${counted(problem.rows.length - rows.length, "row")}`;
-    return (yield* inner.ensureEngine()) ? new IdleRowSearch(context, inner, note) : undefined;
+    // A chain can keep the short rows, and the enumeration can keep none.
+    for (const isIdle of [(row: LinearRow) => isInequality(row) && isLong(row), isInequality]) {
+      const rows = problem.rows.filter((row) => !isIdle(row));
+      if (rows.length === problem.rows.length) continue;
+      const inner = site.searchOf({ ...context, problem: { ...problem, rows } }, {
+        ...options,
+        heuristics: undefined,
+        open: options.open?.slice(),
+        engines: site.engines.filter(({ needsShortRows }) => needsShortRows),
+      });
+      const note = `set aside ${counted(problem.rows.length - rows.length, "row")}`;
+      if (yield* inner.ensureEngine()) return new IdleRowSearch(context, inner, note);
+    }
   },
 };
 
@@ -46,7 +51,7 @@ function isInequality({ lower, upper }: LinearRow): boolean {
   return lower < upper;
 }
 
-/** Passes everything on to the search of the problem without its inequalities. */
+/** Passes everything on to the search of the problem without its idle rows. */
 class IdleRowSearch implements EngineSearch {
   readonly isExclusive = true;
   hasGivenUp = false;
