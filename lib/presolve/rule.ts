@@ -2,10 +2,11 @@
  * The interface of a presolve rule of the pipeline. A rule turns one formulation into another, and
  * says how points and dual bounds map between the two.
  *
- * To add a rule, write one file that exports a `PresolveRule`, and list it in `pipeline/rule_list.ts`.
- * The pipeline then runs it and pushes its postsolve record, and `tests/presolve/pipeline_test.ts`
- * holds it to what it declares. `rules/ranges.ts` is the shortest example. Rules that work on the
- * columns of an LP have a simpler interface, `ProgramRule` in `program/changes.ts`.
+ * To add a rule, write one file that exports a `PresolveRule`, and list it in
+ * `pipeline/rule_list.ts`. The pipeline then runs it and pushes its postsolve record, and
+ * `tests/presolve/pipeline_test.ts` holds it to what it declares. `rules/ranges.ts` is the shortest
+ * example. Rules that work on the columns of an LP have a simpler interface, `ProgramRule` in
+ * `program/changes.ts`.
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import type { Task } from "../base/task.ts";

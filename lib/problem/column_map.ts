@@ -1,14 +1,16 @@
 /**
- * The postsolve record of every step that only fixes, scales or substitutes columns: lifting a problem
- * into a program, each round of that program's presolve, and restricting a problem to a box. It carries
- * points back to the old columns, and linear sums forth to the new ones.
+ * The postsolve record of every step that only fixes, scales or substitutes columns: lifting a
+ * problem into a program, each round of that program's presolve, and restricting a problem to a
+ * box. It carries points back to the old columns, and linear sums forth to the new ones.
  */
 import { SUM_ERROR } from "../base/rounding.ts";
 import { CERTIFICATE_MARGIN } from "../base/tolerances.ts";
 import type { Affine } from "../expr/graph/affine.ts";
 import { clamp } from "./domain.ts";
 
-/** Plain data. A new column stands for one old column, or else it has been added after all of those. */
+/**
+ * Plain data. A new column stands for one old column, or else it has been added after all of those.
+ */
 export interface ColumnMap {
   /** By new column: its old number. These ascend. */
   readonly kept: readonly number[];
@@ -55,7 +57,10 @@ export function valueOf({ ids, coefficients, constant }: Affine, z: ArrayLike<nu
 
 /** Writes linear sums of a map's old columns in its new ones. */
 export class ColumnRewriter {
-  /** The total size of the terms that make up the last sum's constant, which bounds its rounding error. */
+  /**
+   * The total size of the terms that make up the last sum's constant, which bounds its rounding
+   * error.
+   */
   constantSize = 0;
   private ids: number[] = [];
   private coefficients: number[] = [];

@@ -100,7 +100,8 @@ export const NO_IMPLICATIONS: Implications = { bounds: [], indicators: [] };
 
 /**
  * How a problem was lifted. Until presolve removes a column, column k times `units[k]` is the
- * problem's variable `variables[k]`. A presolved program needs `postsolvePoint` and `imageOf` instead.
+ * problem's variable `variables[k]`. A presolved program needs `postsolvePoint` and `imageOf`
+ * instead.
  */
 export interface Lifting {
   /** The variables that the problem's bounds do not fix, in ascending order. */

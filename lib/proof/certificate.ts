@@ -60,7 +60,8 @@ export class Certificate {
   /** After `minimum`: the amount that was taken off the bound for rounding. */
   margin = 0;
   /**
-   * After `provesInfeasible`: the bound less its safety margin, which is positive if the proof holds.
+   * After `provesInfeasible`: the bound less its safety margin, which is positive if the proof
+   * holds.
    */
   surplus = 0;
 

@@ -6,10 +6,10 @@
  * domains.
  *
  * Argument: the rows are evaluated from the expression graph itself. A row's tolerance is the
- * rounding of its terms, plus what the tolerances of its continuous variables explain (`variable_tolerance.ts`),
- * which counts up to 1e-6. Discrete values get no tolerance. A strict row must hold by more than
- * its tolerance. Two further tests reject points that exploit the tolerances: `dependsOnLeak` here,
- * and `asymptotes.ts`.
+ * rounding of its terms, plus what the tolerances of its continuous variables explain
+ * (`variable_tolerance.ts`), which counts up to 1e-6. Discrete values get no tolerance. A strict
+ * row must hold by more than its tolerance. Two further tests reject points that exploit the
+ * tolerances: `dependsOnLeak` here, and `asymptotes.ts`.
  */
 import { EVALUATION_ERROR, MAX_ROW_TOLERANCE, ROW_ROUNDING } from "../base/tolerances.ts";
 import { tapeOf, type VariableTolerance } from "../expr/calculus/logic_tape.ts";

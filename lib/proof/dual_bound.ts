@@ -5,7 +5,8 @@
  * ties with a point that was found.
  *
  * Argument: a region leaves the open nodes by being pruned, by being left unresolved, or by going
- * to another thread. Each of the three is accounted for here, and `minimum` is the minimum over them.
+ * to another thread. Each of the three is accounted for here, and `minimum` is the minimum over
+ * them.
  */
 
 /** The record of one search. Infinity means that there is no region of that kind. */

@@ -4,7 +4,8 @@
  *
  * A checkpoint may hold bounds on derived variables, and resumes without those bounds if its
  * fingerprint shows other ones. The oldest checkpoints have no fingerprint, so they rely on the
- * present `maxLatticeVariables`, `wideForForms` and `comparableRatio` to give the same linear forms.
+ * present `maxLatticeVariables`, `wideForForms` and `comparableRatio` to give the same linear
+ * forms.
  */
 export const PRESOLVE = {
   // Shared by several steps.
@@ -110,6 +111,8 @@ export const PRESOLVE = {
   maxRereads: 50,
   /** Reading one matrix entry in probing is charged as this much work. */
   workPerProbingRead: 3,
+  /** Recording and undoing one implied bound counts as reading this many matrix entries. */
+  readsPerImplication: 8,
   /** A literal keeps this many of its implied bounds, those found first. */
   maxImplications: 200,
   /** An atom keeps this many of the literals that switch it off. */

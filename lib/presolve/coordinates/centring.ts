@@ -1,7 +1,7 @@
 /**
- * Centring: the first presolve rule, for models with raw data such as Unix times. Variables far from 0
- * get an origin of their own, and free ones get orthogonal columns. The whole solve then works on the
- * centred model, and a point must pass both that and the original.
+ * Centring: the first presolve rule, for models with raw data such as Unix times. Variables far
+ * from 0 get an origin of their own, and free ones get orthogonal columns. The whole solve then
+ * works on the centred model, and a point must pass both that and the original.
  */
 import { counted } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
@@ -20,7 +20,9 @@ import {
   substituted,
 } from "./substitution.ts";
 
-/** The rule's postsolve record. The origins are subtracted first, and the free variables then mixed. */
+/**
+ * The rule's postsolve record. The origins are subtracted first, and the free variables then mixed.
+ */
 interface Centring {
   readonly origins: ReadonlyMap<number, number>;
   readonly mixing?: CoordinateChange;
@@ -65,7 +67,10 @@ export function originsOf(formulation: Formulation): ReadonlyMap<number, number>
   return recordOf(CENTRING_RULE, formulation)?.origins ?? new Map();
 }
 
-/** A variable that has a bound, or stands in a row or in logic, keeps its meaning, since later rules look for those. */
+/**
+ * A variable that has a bound, or stands in a row or in logic, keeps its meaning, since later rules
+ * look for those.
+ */
 function* orthogonalFreeVariables(formulation: Formulation): Task<CoordinateChange | undefined> {
   const { nodes, objective, conditions, domains, lower, upper } = formulation;
   const isFree = domains.map((domain, j) =>

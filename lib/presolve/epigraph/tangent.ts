@@ -5,8 +5,8 @@
  * `convexSum` node is convex only as a whole, and may hold a concave kink, as in
  * `abs(x) - 1.5 * max(x, 0)`. The chain rule fails on the edge of a domain too, where it gives
  * `-(sqrt(x) + sqrt(y))^2` a zero gradient. The plane of such a sum is therefore taken a tiny step
- * towards an interior point, where the sum is smooth. By convexity, a tangent plane at any point of the
- * region where the sum is convex is an underestimate in all of that region.
+ * towards an interior point, where the sum is smooth. By convexity, a tangent plane at any point of
+ * the region where the sum is convex is an underestimate in all of that region.
  */
 import { isNonsmooth } from "../../expr/functions/registry.ts";
 import { seededRandom } from "../../base/random.ts";
@@ -75,7 +75,8 @@ export class TangentPlanes {
       if (problem.interiorPoint?.[j] !== undefined) return problem.interiorPoint[j];
       const low = problem.lower[j];
       const high = problem.upper[j];
-      // A unit is a move that changes some argument by about 1. The point keeps that far from the bounds, or else the nudge would be lost in rounding.
+      // A unit is a move that changes some argument by about 1. The point keeps that far from the
+      // bounds, or else the nudge would be lost in rounding.
       const unit = Math.max(1, units.get(j) ?? 1, Math.abs(clamp(0, low, high)));
       const margin = Math.min((high - low) / 3, unit);
       return clamp(0, low + margin, high - margin) + margin * (random() - 0.5);

@@ -4,8 +4,9 @@
  * most the term if that is concave. The image can always equal the term, and the check of convexity
  * has shown that nothing gains from any difference. So images can replace terms at every depth.
  *
- * A term gets one atom, unless `extended.ts` has a stronger formulation for it. A parameter `lowersObjective`
- * says that a better value of the term is sure to improve the objective, as in `Atom`.
+ * A term gets one atom, unless `extended.ts` has a stronger formulation for it. A parameter
+ * `lowersObjective` says that a better value of the term is sure to improve the objective, as in
+ * `Atom`.
  */
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR, LARGE_MAGNITUDE } from "../../base/tolerances.ts";
@@ -66,8 +67,8 @@ export class TermLifter {
     const image = new SumBuilder();
     image.constant = constant;
     for (let k = 0; k < ids.length; k++) {
-      // Where a constraint with a huge limit is active, its terms are huge too. So their columns are
-      // scaled to a share of that limit, which keeps the LP's absolute tolerances meaningful.
+      // Where a constraint with a huge limit is active, its terms are huge too. So their columns
+      // are scaled to a share of that limit, which keeps the LP's absolute tolerances meaningful.
       this.builder.minUnit = nodes[ids[k] - FIRST_NODE]?.args.every(isLinear)
         ? settings.presolve.minUnitOfLimit * Math.abs(limit / coefficients[k])
         : 0;
@@ -90,7 +91,10 @@ export class TermLifter {
     return image.build();
   }
 
-  /** Whether a node's arguments have yet to be lifted. Those of a `convexSum` never are, as it is convex only as a whole. */
+  /**
+   * Whether a node's arguments have yet to be lifted. Those of a `convexSum` never are, as it is
+   * convex only as a whole.
+   */
   private isPending(id: number): boolean {
     const node = this.problem.nodes[id - FIRST_NODE];
     return node.op !== "convexSum" && !this.images.has(node);

@@ -72,8 +72,8 @@ export class ProductLineariser {
   private readonly isTwoValued = (id: number): boolean => this.draft.valueCount(id) <= 2;
 
   /**
-   * With `keepsChoices`, a product of two variables is linked in both directions, so that no solution
-   * is listed twice.
+   * With `keepsChoices`, a product of two variables is linked in both directions, so that no
+   * solution is listed twice.
    */
   constructor(private readonly draft: LogicDraft, private readonly keepsChoices: boolean) {
     this.prover = new ConvexityProver(draft.graph, draft.box);
@@ -81,10 +81,10 @@ export class ProductLineariser {
   }
 
   /**
-   * The sum with its nonconvex products replaced, where they can be. With a `direction` of 1 the result
-   * may exceed the sum, with -1 it may fall short, and with 0 it must equal it. `isOutermost` marks an
-   * objective or a row, which alone may be convexified: that changes its values between integer
-   * points.
+   * The sum with its nonconvex products replaced, where they can be. With a `direction` of 1 the
+   * result may exceed the sum, with -1 it may fall short, and with 0 it must equal it.
+   * `isOutermost` marks an objective or a row, which alone may be convexified: that changes its
+   * values between integer points.
    */
   *rewrite(sum: Affine, direction: Direction, isOutermost = false): Task<Affine> {
     if (isLinear(sum)) return sum;

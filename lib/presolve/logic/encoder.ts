@@ -70,8 +70,8 @@ export class Encoder {
   private domainGuard: Affine | undefined = FALSE;
 
   /**
-   * With `keepsChoices`, the model's variables determine the auxiliary ones wherever that is possible,
-   * so that the k best solutions differ. `margin` is that of strict inequalities.
+   * With `keepsChoices`, the model's variables determine the auxiliary ones wherever that is
+   * possible, so that the k best solutions differ. `margin` is that of strict inequalities.
    */
   constructor(
     private readonly draft: LogicDraft,

@@ -41,7 +41,9 @@ export interface LogicRecord {
   readonly formulas: readonly Affine[];
   readonly nodes: readonly GraphNode[];
   readonly strictInequalities: readonly StrictInequality[];
-  /** The margin with which the `strictInequalities` were encoded. At 0 they are not strict at all. */
+  /**
+   * The margin with which the `strictInequalities` were encoded. At 0 they are not strict at all.
+   */
   readonly margin: number;
 }
 

@@ -48,8 +48,8 @@ export function sizeRefusal(draft: Draft): ModelError | undefined {
 
 /**
  * The variables and rows that one node adds. `encoded` collects the variables whose binary for each
- * value has been counted. An argument counts for its first variable alone, so this is an estimate: the
- * encoder checks the true size again as it goes.
+ * value has been counted. An argument counts for its first variable alone, so this is an estimate:
+ * the encoder checks the true size again as it goes.
  */
 function sizeOf(draft: Draft, node: GraphNode, encoded: Set<number>): number {
   const { op, args, params } = node;

@@ -1,7 +1,8 @@
 /**
  * The interface of a presolve rule of programs, and the routine that applies what such a rule
- * finds. A rule only reports `Changes`. `applyChanges` removes the columns, rewrites the rows, atoms and
- * costs, and pushes the postsolve record. So a new rule is one function, listed in `rule_list.ts`.
+ * finds. A rule only reports `Changes`. `applyChanges` removes the columns, rewrites the rows,
+ * atoms and costs, and pushes the postsolve record. So a new rule is one function, listed in
+ * `rule_list.ts`.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";

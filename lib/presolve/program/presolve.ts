@@ -23,12 +23,12 @@ import { PROGRAM_RULES } from "./rule_list.ts";
  */
 export function* presolve(start: Program, keepsChoices: boolean): Task<Program | undefined> {
   const first = yield* presolveWithoutProbing(start, keepsChoices);
-  const probed = first && (yield* probe(first));
+  const probed = first && (yield* probe(first, 0));
   if (!probed) return undefined;
   if (unfixedVariables(probed).length === probed.lower.length) return withFinalRows(probed);
   const smaller = applyChanges(probed, boundsToKeep(first, probed));
   const second = smaller && (yield* presolveWithoutProbing(smaller, keepsChoices));
-  const probedAgain = second && (yield* probe(second));
+  const probedAgain = second && (yield* probe(second, probed.probingWork!));
   return probedAgain && withFinalRows(probedAgain);
 }
 
@@ -54,16 +54,17 @@ export function* presolveWithoutProbing(
 
 /**
  * The program with the bounds, rows and implications that propagation and probing find, or
- * undefined if it is infeasible. Columns that they fix are not removed.
+ * undefined if it is infeasible. Columns that they fix are not removed. `pastWork` is that of the
+ * earlier round of this presolve, and leaves out what a parent program has been charged already.
  */
-function* probe(program: Program): Task<Program | undefined> {
+function* probe(program: Program, pastWork: number): Task<Program | undefined> {
   const settings = program.settings.presolve;
   const box = impliedBounds(program);
   if (!box) return undefined;
   const prober = new Prober(program, box);
   const entries = program.rows.reduce((count, row) => count + row.ids.length, 0);
   if (!(yield* prober.run(settings.probingReads + settings.maxRereads * entries))) return undefined;
-  const probingWork = (program.probingWork ?? 0) + settings.workPerProbingRead * box.work;
+  const probingWork = pastWork + settings.workPerProbingRead * box.work;
   const { rows, implications } = prober;
   return { ...program, lower: box.lower, upper: box.upper, rows, implications, probingWork };
 }

@@ -143,6 +143,7 @@ export class Prober {
     const literal = 2 * binary + value;
     const isFeasible = box.narrow(binary, value, value) && box.propagate();
     const changeCount = (trail.length - mark) / 3;
+    box.work += settings.readsPerImplication * changeCount;
     const implied: number[] = [];
     if (isFeasible) {
       // The first change on the trail is that of the binary itself.

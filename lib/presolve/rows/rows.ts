@@ -221,8 +221,8 @@ export function tightenCoefficients(
 }
 
 /**
- * The row with its `toleranceScale`: the largest coefficient of a continuous variable, over the largest
- * of all. The LP holds a big-M row to a tolerance that is finer by this factor.
+ * The row with its `toleranceScale`: the largest coefficient of a continuous variable, over the
+ * largest of all. The LP holds a big-M row to a tolerance that is finer by this factor.
  */
 export function withFineness(row: LinearRow, domains: readonly Domain[]): LinearRow {
   let largest = 0;

@@ -2,7 +2,8 @@
  * Proves a sum of terms in a few linear forms convex, by its second derivatives.
  *
  * Claim: if `isConvex` is true, the sum is convex wherever it is defined within the ranges, but for
- * slivers of a rounding error at their ends. An "atom" here is a factor of a polynomial, as in `polynomial.ts`.
+ * slivers of a rounding error at their ends. An "atom" here is a factor of a polynomial, as in
+ * `polynomial.ts`.
  *
  * Argument: `coordinates.ts` reduces the sum to a function of up to three coordinates on a box, and
  * `expansion.ts` writes that as a smooth polynomial of atoms. Its Hessian is taken symbolically,

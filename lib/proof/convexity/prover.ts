@@ -262,8 +262,8 @@ export class ConvexityProver {
         yield* this.prove(below);
       }
     }
-    // No rule sees through more than `MAX_RECURSION_DEPTH` unproven nodes, and each attempt would walk their
-    // chain.
+    // No rule sees through more than `MAX_RECURSION_DEPTH` unproven nodes, and each attempt would
+    // walk their chain.
     const isHopeless = this.failedDepthBelow(id) > MAX_RECURSION_DEPTH;
     const proven = isHopeless ? undefined : (yield* this.compose(id)) ?? this.byCompoundRules(id);
     if (!proven) this.failedDepths.set(id, this.failedDepthBelow(id) + 1);
