@@ -78,6 +78,8 @@ interface Notation {
   variable(variable: Declaration): string;
   /** What follows a datum's name. */
   datum(datum: Entry): string;
+  /** The lines that stand for the objective of a model that has none. */
+  readonly noObjective: string[];
 }
 
 const TEXT: Notation = {
@@ -87,6 +89,7 @@ const TEXT: Notation = {
   named: (line, name) => `${TEXT.name(name)}: ${line}`,
   variable: variableText,
   datum: (datum) => `: ${datumText(datum)}`,
+  noObjective: [],
 };
 
 const TEX: Notation = {
@@ -96,11 +99,14 @@ const TEX: Notation = {
   named: (line, name) => `${line} \\qquad (${uprightTex(name)})`,
   variable: variableTex,
   datum: datumTex,
+  noObjective: ["0"],
 };
 
 interface Section {
   readonly heading: string;
   readonly lines: string[];
+  /** An objective has one line, which plain text sets beside the heading. */
+  readonly isObjective?: boolean;
 }
 
 /** The sections that are not empty. */
@@ -117,10 +123,14 @@ function sectionsOf(model: ShownModel, notation: Notation): Section[] {
     const line = `${expression(constraint)}${note}`;
     return constraint.name === undefined ? line : notation.named(line, constraint.name);
   };
-  const goal = objective ? expression(objective) : words(soft?.size ? SOFT_COST : "0");
+  const implied = soft?.size ? [words(SOFT_COST)] : notation.noObjective;
+  const goal = objective ? [expression(objective)] : implied;
+  const laterSection = (later: LaterObjective): Section => (
+    { heading: headingOf(later), lines: [expression(later.statement)], isObjective: true }
+  );
   return [
-    { heading: senseOf(model), lines: [goal] },
-    ...ranked.map((later) => section(headingOf(later), [later.statement], expression)),
+    { heading: senseOf(model), lines: goal, isObjective: true },
+    ...ranked.map(laterSection),
     section("subject to", constraints, constraintLine),
     section("where", variables, notation.variable),
     section("with", [...definitions], ([name, body]) => `${nameOf(name)} = ${expression(body)}`),
@@ -131,8 +141,8 @@ function sectionsOf(model: ShownModel, notation: Notation): Section[] {
 function asText(model: ShownModel): string {
   const { variables, constraints } = model;
   const size = variables.reduce((count, { lower }) => count + lower.length, 0);
-  const sections = sectionsOf(model, TEXT).map(({ heading, lines }) =>
-    [heading, ...lines].join(lines.length > 1 ? "\n  " : " ")
+  const sections = sectionsOf(model, TEXT).map(({ heading, lines, isObjective }) =>
+    [heading, ...lines].join(isObjective ? " " : "\n  ")
   );
   return [
     `Model of ${counted(size, "variable")} and ${counted(constraints.length, "constraint")}`,
