@@ -31,11 +31,10 @@ export const ENGINES = {
 
   // The dense tree and the enumeration.
 
-  /**
-   * The nodes in one dive of the dense tree, when no other open node is waiting. Dives double in
-   * length each time that as many more open nodes are waiting.
-   */
-  diveLength: 40,
+  /** The nodes in one dive of the dense tree, when no other open node is waiting. */
+  diveLength: 30,
+  /** Dives double in length each time that this many more open nodes are waiting. */
+  diveDoubling: 60,
   /** From this many variables on, the enumeration starts with heuristic passes. */
   minPrunedSize: 45,
   /** The nodes that the enumeration's heuristic passes may visit in all. */

@@ -1,16 +1,23 @@
 /**
  * Chooses the branching variable in the dense tree. Where the kernel knows the curvature of its
- * minimum, that predicts the children's bounds. Otherwise pseudocosts do.
+ * minimum, that predicts the children's bounds. Otherwise pseudocosts do, which strong branching
+ * initialises (reliability branching: Achterberg, Koch and Martin, 2005).
  */
+import type { Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, type Domain, floorIn } from "../../problem/domain.ts";
+import type { Region } from "../../problem/problem.ts";
 import type { Kernel } from "../../relax/kernel.ts";
 import { Pseudocosts } from "../node/pseudocosts.ts";
+
+/** The number of variables that strong branching may try at one node. */
+const MAX_STRONG_BRANCHES = 8;
 
 /** The branching rule of one tree. */
 export class Brancher {
   /** Entry 2j is for branching down on variable j, and entry 2j + 1 for branching up. */
   readonly pseudocosts: Pseudocosts;
+  private readonly trialBox: Region;
 
   constructor(
     private readonly domains: readonly Domain[],
@@ -21,6 +28,10 @@ export class Brancher {
     private readonly firstDerived: number,
   ) {
     this.pseudocosts = new Pseudocosts(domains.length);
+    this.trialBox = {
+      lower: new Float64Array(domains.length),
+      upper: new Float64Array(domains.length),
+    };
   }
 
   /**
@@ -46,5 +57,44 @@ export class Brancher {
       bestScore = score;
     }
     return best;
+  }
+
+  /** Whether a variable's score rests on pseudocosts with too few observations. */
+  isUnreliable(j: number, kernel: Kernel): boolean {
+    if (this.usesCurvature && kernel.curvatureIn(j) >= 0) return false;
+    return this.pseudocosts.observations(2 * j) + this.pseudocosts.observations(2 * j + 1) < 2;
+  }
+
+  /**
+   * Solves both children of the best variable for as long as that is unreliable, and returns the
+   * final choice. The kernel's state at the node, whose dual bound is `bound`, must be saved at
+   * `level`.
+   */
+  *strongBranch(
+    x: Float64Array,
+    box: Region,
+    kernel: Kernel,
+    level: number,
+    bound: number,
+    cutoff: number,
+  ): Task<number> {
+    const { lower, upper } = this.trialBox;
+    let j = this.choose(x, kernel);
+    for (let trials = 0; trials < MAX_STRONG_BRANCHES && this.isUnreliable(j, kernel); trials++) {
+      for (const isUp of [false, true]) {
+        lower.set(box.lower);
+        upper.set(box.upper);
+        const value = isUp ? ceilIn(this.domains[j], x[j]) : floorIn(this.domains[j], x[j]);
+        if (isUp) lower[j] = value;
+        else upper[j] = value;
+
+        yield* kernel.solve(this.trialBox, cutoff);
+        this.pseudocosts.update(j, value - x[j], Math.min(kernel.bound, cutoff) - bound);
+        kernel.restore(level);
+        if (kernel.bound >= cutoff) return j;
+      }
+      j = this.choose(x, kernel);
+    }
+    return j;
   }
 }

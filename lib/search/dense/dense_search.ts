@@ -41,7 +41,7 @@ export class DenseSearch implements NodeSearch {
   }
 
   *run(): Task<void> {
-    const { diveLength } = this.context.problem.settings.engines;
+    const { diveDoubling } = this.context.problem.settings.engines;
     const { incumbents, trace } = this.context;
     const { explorer } = this;
     while (this.open.length) {
@@ -53,7 +53,7 @@ export class DenseSearch implements NodeSearch {
       }
       this.isExploring = true;
       // Dives lengthen exponentially with the number of open nodes, so that memory stays bounded.
-      yield* explorer.explore(node, explorer.diveLength * 2 ** (this.open.length / diveLength));
+      yield* explorer.explore(node, explorer.diveLength * 2 ** (this.open.length / diveDoubling));
 
       this.open = this.frontier();
       this.isExploring = false;

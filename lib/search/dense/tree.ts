@@ -243,7 +243,7 @@ export class DenseTree implements Explorer {
     for (let j = 0; j < x.length; j++) {
       x[j] = clamp(kernel.x[j] || 0, bounds.lower[j], bounds.upper[j]);
     }
-    const j = isReliable ? brancher.choose(x, kernel) : -1;
+    let j = isReliable ? brancher.choose(x, kernel) : -1;
     if (j < 0) {
       // If tightening may have fixed an indicator, or has left only continuous variables, the node
       // stays open, and is propagated and solved again.
@@ -251,6 +251,11 @@ export class DenseTree implements Explorer {
         (this.handlers.length > 0 || (this.isMixed && widestVariable(this.discrete, bounds) < 0));
       if (!isStale) yield* this.handleDiscretePoint(isReliable);
       return;
+    }
+    if (brancher.isUnreliable(j, kernel)) {
+      const { cutoff } = this.context.incumbents;
+      kernel.save(this.depth + 1);
+      j = yield* brancher.strongBranch(x, bounds, kernel, this.depth + 1, this.node.bound, cutoff);
     }
     if (kernel.isCostly && !this.nodes) yield* this.tryRounding();
     this.branchAt(j, x[j]);
