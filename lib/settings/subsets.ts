@@ -24,8 +24,13 @@ export const SUBSETS = {
   /** The iterated swaps go on from any support whose objective is within this share of the incumbent's. */
   supportAcceptanceGap: 0.02,
 
+  /** The rounding of a support's discrete values may visit this many nodes for each variable. */
+  roundingNodes: 6,
+
   // Relaxations.
 
+  /** The kinks of a loss are smoothed over this share of the mean size of their arguments. */
+  kinkSmoothing: 0.01,
   /** A problem needs this many variables with indicators to count as a subset selection. */
   minCandidates: 3,
   /** A subset selection may have this many rows, and as many variables with no indicator. */

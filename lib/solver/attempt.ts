@@ -202,7 +202,7 @@ export class Attempt {
     const problem = yield* reduceProblem(prepared, { ...this.request, trace });
     // Auxiliary binaries make no solution distinct, unless they mark a subset selection's support.
     const hasOnlyAuxiliaries = plan.count > 1 && this.isReformulated && !this.hasDiscrete;
-    const bySupport = hasOnlyAuxiliaries && Selection.of(problem) !== undefined;
+    const bySupport = hasOnlyAuxiliaries && Selection.of(problem)?.isLeastSquares === true;
     const count = hasOnlyAuxiliaries && !bySupport ? 1 : plan.count;
     const incumbents = new Incumbents(problem, { count, bySupport, gap: plan.gap });
     if (problem.hasLazyRows) incumbents.lazy = new TreeRows(this.input.lazy!, problem.domains);

@@ -1,21 +1,22 @@
 /**
- * Iterated local search for subset selection, where only a few variables of a quadratic may be nonzero.
+ * Iterated local search for subset selection, where only a few variables may be nonzero.
  *
  * A support lists the nonzero variables, by their indices in the `Selection`. Each run perturbs the
- * current support, and descends from there by the swaps of `relax/support/swaps.ts`. The perturbation
+ * current support, and descends from there by the swaps of `supports/swaps.ts`. The perturbation
  * grows while descents fall back to the same objective, and shrinks while they do not.
  */
 import { seededRandom, shuffled } from "../../base/random.ts";
-import { done, type Task } from "../../base/task.ts";
+import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import { clamp } from "../../problem/domain.ts";
 import { withoutDerivedVariables } from "../../problem/problem.ts";
 import { Selection } from "../../relax/support/selection.ts";
-import { Swaps } from "../../relax/support/swaps.ts";
 import type { Subsolver } from "../../scheduler/subsolver.ts";
 import { randomBelow } from "../sampling.ts";
+import { type Fitted, SupportFit } from "../supports/support_fit.ts";
+import { Swaps } from "../supports/swaps.ts";
 import { type PrimalHeuristic, usualDelay } from "./heuristic.ts";
 
 /** The first swap of a descent would undo a perturbation of one variable. */
@@ -25,9 +26,9 @@ const MIN_PERTURBATION = 2;
 export const SUPPORT_SWAPS: PrimalHeuristic = {
   name: "swaps",
   delay: usualDelay,
-  start(site) {
+  *start(site) {
     const selection = Selection.of(withoutDerivedVariables(site.problem));
-    return done(selection && new IteratedSwaps(site, selection));
+    return selection && new IteratedSwaps(site, selection, yield* SupportFit.of(selection));
   },
 };
 
@@ -36,14 +37,18 @@ class IteratedSwaps implements Subsolver {
   private readonly swaps: Swaps;
   private readonly random = seededRandom(5);
   /** The local optimum that the next run perturbs. */
-  private current?: { support: readonly number[]; objective: number };
+  private current?: Fitted;
   /** The last incumbent that a run has started from. */
   private lastIncumbent?: Point;
   /** How many variables of the support the next perturbation replaces. */
   private perturbation: number = MIN_PERTURBATION;
 
-  constructor(private readonly context: Context, private readonly selection: Selection) {
-    this.swaps = new Swaps(selection);
+  constructor(
+    private readonly context: Context,
+    private readonly selection: Selection,
+    fit: SupportFit,
+  ) {
+    this.swaps = new Swaps(selection, fit);
     // The engines have had this long alone, and the swaps get as long to beat them.
     this.warmUpWork = context.problem.settings.scheduler.heuristicDelay;
   }
@@ -65,8 +70,12 @@ class IteratedSwaps implements Subsolver {
       start = this.perturbed(current.support);
       isRestart = false;
     }
-    const found = yield* this.swaps.descend(start);
-    if (found.objective < incumbents.worst) incumbents.offer(found.x);
+    const near = current?.relaxed.values ?? selection.origin;
+    const found = yield* this.swaps.descend(
+      start,
+      near,
+      (fitted) => offer(this.context, selection, fitted),
+    );
 
     const bestObjective = incumbents.best?.objective ?? Infinity;
     const scale = Math.abs(bestObjective + problem.offset);
@@ -93,11 +102,21 @@ class IteratedSwaps implements Subsolver {
   }
 }
 
-/** Offers a first point by greedy choice and swaps, for an engine that needs a cutoff from the start. */
-export function* offerGreedy({ incumbents, trace }: Context, selection: Selection): Task<void> {
-  const { objective, x } = yield* new Swaps(selection).descend(selection.alwaysIn);
+function offer({ incumbents, trace }: Context, selection: Selection, fitted: Fitted): void {
+  const { objective, support, values } = fitted;
+  if (!(objective < incumbents.worst)) return;
   const { source } = trace;
-  trace.source = "swaps";
-  if (objective < incumbents.worst) incumbents.offer(x);
+  trace.source = SUPPORT_SWAPS.name;
+  incumbents.offer(selection.pointOf(support, support.map((index) => values[index])));
   trace.source = source;
+}
+
+/** Offers a first point by greedy choice and swaps, for an engine that needs a cutoff from the start. */
+export function* offerGreedy(context: Context, selection: Selection): Task<void> {
+  const swaps = new Swaps(selection, yield* SupportFit.of(selection));
+  yield* swaps.descend(
+    selection.alwaysIn,
+    selection.origin,
+    (fitted) => offer(context, selection, fitted),
+  );
 }

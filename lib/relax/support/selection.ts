@@ -1,11 +1,12 @@
 /**
- * Recognises subset selection: a convex quadratic in continuous variables w, of which only some may
- * be nonzero. Best-subset regression and portfolios with a cardinality constraint are examples.
+ * Recognises subset selection: a convex objective in variables w, of which only some may be nonzero.
+ * Best-subset regression, scorecards and portfolios with a cardinality constraint are examples.
  *
- *     min  constant + linear'w + w'Hw/2 + Σ fixedCosts[j]   (over the j in the support)
+ *     min  constant + linear'w + w'Hw/2 + loss terms + Σ fixedCosts[j]   (over the support)
  *
- * subject to a few linear rows, and to limits on the size of the support. A candidate is a variable
- * whose indicator is either off, which makes it 0, or on, which puts it in the support and within a
+ * subject to a few linear rows, and to limits on the size of the support. A loss term is a convex
+ * function of linear forms other than a square: see `relax/loss/`. A candidate is a variable whose
+ * indicator is either off, which makes it 0, or on, which puts it in the support and within a
  * range. A few other variables, such as an intercept, are always in the support.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
@@ -13,9 +14,11 @@ import type { Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
+import { FUNCTIONS } from "../../expr/functions/registry.ts";
+import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { type QuadraticTerm, splitQuadratic } from "../../expr/graph/quadratic.ts";
-import { clamp, isDiscrete } from "../../problem/domain.ts";
+import { clamp, countIn, isDiscrete } from "../../problem/domain.ts";
 import { type Problem, unfixedVariables } from "../../problem/problem.ts";
 import { type IndicatorPair, indicatorPairsOf } from "../separable/indicator_pairs.ts";
 import { Gram } from "./gram.ts";
@@ -30,6 +33,22 @@ export interface DenseRow {
   readonly upper: number;
 }
 
+/** constant + linear'd + d'Hd/2, where d = w − origin. Arrays are by the selection's index. */
+export interface Quadratic {
+  readonly origin: Float64Array;
+  readonly constant: number;
+  readonly linear: Float64Array;
+  /** The diagonal of H. */
+  readonly diagonal: Float64Array;
+  /** One column of H. */
+  column(index: number): Float64Array;
+}
+
+/** A node of the objective, with its positive weight there. */
+export interface LossTerm extends GraphNode {
+  readonly weight: number;
+}
+
 /**
  * A variable that is 0 while its indicator has the value `off`, and within `range` while it has the
  * value `on`.
@@ -41,11 +60,11 @@ interface Candidate extends IndicatorPair {
 }
 
 /**
- * A subset selection. The continuous variables are renumbered by an index, with the candidates
+ * A subset selection. The variables w are renumbered by an index, with the candidates
  * first. Arrays are by index, and a support is a list of indices. The class has over 15 fields
  * because it is mostly a record of the problem's data.
  */
-export class Selection {
+export class Selection implements Quadratic {
   /** The number of indices. */
   readonly size: number;
   /** The problem's variable for each index. */
@@ -59,6 +78,8 @@ export class Selection {
   readonly upper: Float64Array;
   /** What each variable costs by being in the support. */
   readonly fixedCosts: Float64Array;
+  /** All zeros. */
+  readonly origin: Float64Array;
   readonly linear: Float64Array;
   /** The part of `linear` that does not come from expanding the squares. */
   readonly costs: Float64Array;
@@ -67,6 +88,10 @@ export class Selection {
   /** The diagonal of H. */
   readonly diagonal: Float64Array;
   constant: number;
+  /** The part of `constant` that does not come from expanding the squares. */
+  readonly constantOutsideTerms: number;
+  /** Whether some w is discrete. */
+  readonly hasDiscrete: boolean;
   readonly rows: DenseRow[] = [];
   /** The limits on the number of candidates in the support. */
   minCardinality = 0;
@@ -85,21 +110,26 @@ export class Selection {
       return undefined;
     }
     const { pairs, rows, indicators } = indicatorPairsOf(problem);
-    const gates = pairs.flatMap((pair) => asCandidate(pair, problem) ?? []);
-    if (gates.length < Math.max(minCandidates, pairs.length)) return undefined;
-    const paired = new Set(gates.flatMap(({ binary, variable }) => [binary, variable]));
-    const ungated = unfixedVariables(problem).filter((j) => !paired.has(j));
-    if (ungated.length > maxSelectionExtras || ungated.some((j) => isDiscrete(domains[j]))) {
+    const candidates = pairs.flatMap((pair) => asCandidate(pair, problem) ?? []);
+    if (candidates.length < Math.max(minCandidates, pairs.length)) return undefined;
+    const paired = new Set(candidates.flatMap(({ binary, variable }) => [binary, variable]));
+    const extras = unfixedVariables(problem).filter((j) => !paired.has(j));
+    if (extras.length > maxSelectionExtras || extras.some((j) => isTwoValued(problem, j))) {
       return undefined;
     }
-    const { terms, rest } = splitQuadratic(nodes, cost.sum);
-    const binaries = new Set(gates.map(({ binary }) => binary));
-    const isCoupled = terms.some(({ left }) => left.ids.length > 1);
-    const isSquares = terms.every(({ left, right }) =>
-      left === right && !left.ids.some((j) => binaries.has(j))
+    const { terms: squares, rest } = splitQuadratic(nodes, cost.sum);
+    const lossTerms = rest.ids.flatMap((id, k) =>
+      id < FIRST_NODE ? [] : { ...nodes[id - FIRST_NODE], weight: rest.coefficients[k] }
     );
-    if (!isLinear(rest) || !isCoupled || !isSquares) return undefined;
-    const selection = new Selection(problem, gates, ungated, terms, rest);
+    if (squares.some(({ left, right }) => left !== right) || !lossTerms.every(isLossTerm)) {
+      return undefined;
+    }
+    const forms = squares.map(({ left }) => left).concat(lossTerms.flatMap(({ args }) => args));
+    const isIndicator = new Uint8Array(domains.length);
+    for (const { binary } of candidates) isIndicator[binary] = 1;
+    const isCoupled = forms.some(({ ids }) => ids.length > 1);
+    if (!isCoupled || forms.some(({ ids }) => ids.some((j) => isIndicator[j]))) return undefined;
+    const selection = new Selection(problem, candidates, extras, squares, lossTerms, rest);
     selection.isExact &&= !indicators.length && !problem.nonlinear.length;
     for (const row of rows) {
       selection.addRow(row);
@@ -112,12 +142,13 @@ export class Selection {
     readonly problem: Problem,
     /** The candidates. */
     readonly candidates: readonly Candidate[],
-    ungated: number[],
+    extras: number[],
     /** The weighted squares of linear forms that make up H. */
     readonly squares: readonly QuadraticTerm[],
+    readonly lossTerms: readonly LossTerm[],
     rest: Affine,
   ) {
-    this.variables = Int32Array.from([...candidates.map(({ variable }) => variable), ...ungated]);
+    this.variables = Int32Array.from([...candidates.map(({ variable }) => variable), ...extras]);
     this.size = this.variables.length;
     const indexOf = new Int32Array(problem.domains.length).fill(-1);
     this.variables.forEach((j, index) => indexOf[j] = index);
@@ -132,11 +163,14 @@ export class Selection {
       this.variables,
       (j, index) => candidates[index]?.range[1] ?? problem.upper[j],
     );
+    this.hasDiscrete = this.variables.some((j) => isDiscrete(problem.domains[j]));
+    this.origin = new Float64Array(this.size);
     const cost = this.split(rest);
     this.linear = cost.onVariables;
     this.costs = cost.onVariables.slice();
     this.fixedCosts = cost.onIndicators;
-    this.constant = rest.constant + cost.base;
+    this.constantOutsideTerms = rest.constant + cost.base;
+    this.constant = this.constantOutsideTerms;
     this.offsets = new Float64Array(squares.length);
     this.diagonal = new Float64Array(this.size);
     squares.forEach(({ coefficient, left }, i) => {
@@ -165,6 +199,7 @@ export class Selection {
     const onIndicators = new Float64Array(this.size);
     let base = 0;
     ids.forEach((j, k) => {
+      if (j >= FIRST_NODE) return;
       const index = this.indexOfIndicator.get(j);
       if (index !== undefined) {
         const { on, off } = this.candidates[index];
@@ -197,6 +232,11 @@ export class Selection {
     } else this.isExact = false;
   }
 
+  /** Whether the objective is just the quadratic, and every w is continuous. */
+  get isLeastSquares(): boolean {
+    return !this.lossTerms.length && !this.hasDiscrete;
+  }
+
   /** The indices that are always in the support, as a new list. */
   get alwaysIn(): number[] {
     return Array.from(
@@ -205,8 +245,8 @@ export class Selection {
     );
   }
 
-  /** A square's argument at w = 0. */
-  private offsetOf({ ids, coefficients, constant }: Affine): number {
+  /** A linear form's value at w = 0. */
+  offsetOf({ ids, coefficients, constant }: Affine): number {
     for (let k = 0; k < ids.length; k++) {
       if (this.indexOf[ids[k]] < 0) constant += coefficients[k] * this.problem.lower[ids[k]];
     }
@@ -278,18 +318,26 @@ export class Selection {
   }
 }
 
-/**
- * Returns undefined unless the pair's variable is continuous, and one value of its indicator holds
- * it at 0.
- */
-function asCandidate(
-  pair: IndicatorPair,
-  { domains, lower, upper }: Problem,
-): Candidate | undefined {
+function isTwoValued({ domains, lower, upper }: Problem, j: number): boolean {
+  return isDiscrete(domains[j]) && countIn(domains[j], lower[j], upper[j]) <= 2;
+}
+
+/** Whether a term is convex everywhere, and is smooth or has the one kink of two linear pieces. */
+function isLossTerm({ op, args, params, weight }: LossTerm): boolean {
+  const fn = FUNCTIONS[op];
+  const isSmooth = !fn.isPiecewiseLinear && !fn.hasKinkAtZero;
+  const isKink = op === "abs" || (op === "max" && args.length === 2);
+  return weight > 0 && (isSmooth || isKink) && fn.isConvexEverywhere?.(params) === true &&
+    args.every(isLinear);
+}
+
+/** Returns undefined unless one value of the pair's indicator holds its variable at 0. */
+function asCandidate(pair: IndicatorPair, problem: Problem): Candidate | undefined {
+  const { lower, upper } = problem;
   const extents = pair.ranges.map(([low, high]) => Math.max(-low, high));
   const size = Math.min(1, ...extents.filter((extent) => extent > ZERO));
   const off = pair.ranges.findIndex(([low, high], k) => low <= high && extents[k] <= ZERO * size);
-  if (off < 0 || isDiscrete(domains[pair.variable])) return undefined;
+  if (off < 0 || isTwoValued(problem, pair.variable)) return undefined;
   const values = [lower[pair.binary], upper[pair.binary]];
   return { ...pair, off: values[off], on: values[1 - off], range: pair.ranges[1 - off] };
 }

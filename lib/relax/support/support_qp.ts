@@ -13,7 +13,7 @@ import {
   ZERO_CURVATURE,
 } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
-import type { Selection } from "./selection.ts";
+import type { Quadratic, Selection } from "./selection.ts";
 
 /**
  * A solver that is reused for many supports. Its arrays are indexed by item: the positions in the
@@ -22,9 +22,12 @@ import type { Selection } from "./selection.ts";
 export class SupportQp {
   /** The values of the variables, and the activities of the rows. */
   values: Float64Array = new Float64Array(0);
+  /** If the support is infeasible, these are a Farkas ray. */
   multipliers: Float64Array = new Float64Array(0);
   /** 1 if the item is active at its lower limit, -1 at its upper limit, and otherwise 0. */
   sides: Int8Array = new Int8Array(0);
+  /** The minimum less the model's value at its origin, without fixed costs. */
+  change = 0;
   /** A bound on the rounding error of the objective. */
   error = 0;
   /** The smallest pivot of the Hessian, as a fraction of its original diagonal entry. */
@@ -39,7 +42,11 @@ export class SupportQp {
   /** The tableau's diagonal at the unconstrained minimum. */
   private scales = new Float64Array(0);
 
-  constructor(private readonly selection: Selection) {}
+  /** The objective is the selection's own quadratic, unless `model` stands in for it. */
+  constructor(
+    private readonly selection: Selection,
+    private readonly model: Quadratic = selection,
+  ) {}
 
   /**
    * Returns the minimum, fixed costs included. It is Infinity if the support is infeasible, and NaN
@@ -47,8 +54,8 @@ export class SupportQp {
    * selection's indices.
    */
   solve(support: readonly number[], ranges: Region = this.selection): number {
-    const { selection } = this;
-    const { linear, fixedCosts } = selection;
+    const { selection, model } = this;
+    const { linear, origin } = model;
     const size = support.length + selection.rows.length;
     selection.work += 200 + size * size * (4 + support.length);
     if (!this.load(support, size, ranges)) return NaN;
@@ -56,7 +63,7 @@ export class SupportQp {
     // The values come from an explicit inverse, so they are off by this fraction of the
     // unconstrained minimiser.
     const drift = EVALUATION_ERROR *
-      support.reduce((sum, a, k) => sum + selection.diagonal[a] * scales[k], 0);
+      support.reduce((sum, a, k) => sum + model.diagonal[a] * scales[k], 0);
     const freeSpread = this.spreadOf(support);
     let round = 0;
     for (;; round++) {
@@ -76,17 +83,22 @@ export class SupportQp {
       if (round > 10 * size) return NaN;
       if (!this.enforce(worst, size)) return selection.rows.length ? Infinity : NaN;
     }
-    let total = selection.constant;
+    let paid = 0;
+    this.change = 0;
     support.forEach((a, k) => {
-      const column = selection.column(a);
+      const column = model.column(a);
       let slope = linear[a];
-      for (let i = 0; i < support.length; i++) slope += column[support[i]] * values[i] / 2;
-      total += slope * values[k] + fixedCosts[a];
+      for (let i = 0; i < support.length; i++) {
+        slope += column[support[i]] * (values[i] - origin[support[i]]) / 2;
+      }
+      this.change += slope * (values[k] - origin[a]);
+      paid += selection.fixedCosts[a];
     });
+    const total = model.constant + this.change + paid;
     const magnitude = Math.max(freeSpread, this.spreadOf(support)) ** 2;
     // At an unconstrained minimum the objective feels only the square of the drift, and on a limit
     // all of it.
-    this.error = DISCARD_MARGIN * (Math.abs(selection.constant) + magnitude + Math.abs(total)) +
+    this.error = DISCARD_MARGIN * (Math.abs(model.constant) + magnitude + Math.abs(total)) +
       (round ? drift : drift * drift) * magnitude;
     return total;
   }
@@ -94,17 +106,22 @@ export class SupportQp {
   /** The norm that the values would give the squares' arguments if no terms cancelled. */
   private spreadOf(support: readonly number[]): number {
     const { values } = this;
-    const { diagonal } = this.selection;
+    const { diagonal } = this.model;
     return support.reduce((sum, a, k) => sum + Math.sqrt(diagonal[a]) * Math.abs(values[k]), 0);
+  }
+
+  /** After a solve: the second derivative of the unconstrained minimum in the k-th variable. */
+  curvatureOf(k: number): number {
+    return 1 / this.scales[k];
   }
 
   /** After a solve: the gradient of the Lagrangian of the rows, at every index of the selection. */
   gradientAt(support: readonly number[]): Float64Array {
-    const { selection } = this;
+    const { selection, model } = this;
     const { size, rows } = selection;
-    const gradient = selection.linear.slice();
+    const gradient = model.linear.slice();
     support.forEach((index, k) =>
-      addScaled(gradient, 0, selection.column(index), size, this.values[k])
+      addScaled(gradient, 0, model.column(index), size, this.values[k] - model.origin[index])
     );
     rows.forEach(({ coefficients }, r) =>
       addScaled(gradient, 0, coefficients, size, -this.multipliers[support.length + r])
@@ -119,7 +136,8 @@ export class SupportQp {
    */
   private load(support: readonly number[], size: number, ranges: Region): boolean {
     const { selection } = this;
-    const { rows, linear, diagonal } = selection;
+    const { rows } = selection;
+    const { linear, diagonal, origin } = this.model;
     if (size > this.values.length) {
       const capacity = 2 * size;
       this.values = new Float64Array(capacity);
@@ -134,7 +152,7 @@ export class SupportQp {
     const s = support.length;
     this.error = 0;
     this.minPivot = 1;
-    borderedMatrix(selection, support, tableau);
+    borderedMatrix(selection, support, tableau, this.model);
     for (let k = 0; k < size; k++) {
       lower[k] = k < s ? ranges.lower[support[k]] : rows[k - s].lower;
       upper[k] = k < s ? ranges.upper[support[k]] : rows[k - s].upper;
@@ -148,7 +166,10 @@ export class SupportQp {
       pivotOn(tableau, size, k);
     }
     for (let i = 0; i < size; i++) {
-      values[i] = 0;
+      values[i] = i < s ? origin[support[i]] : 0;
+      for (let k = 0; i >= s && k < s; k++) {
+        values[i] += rows[i - s].coefficients[support[k]] * origin[support[k]];
+      }
       this.multipliers[i] = 0;
       this.sides[i] = 0;
       for (let k = 0; k < s; k++) values[i] -= tableau[i * size + k] * linear[support[k]];
@@ -180,7 +201,13 @@ export class SupportQp {
           pivot = i;
         }
       }
-      if (step === Infinity) return false;
+      if (step === Infinity) {
+        for (let i = 0; i < size; i++) {
+          multipliers[i] = sides[i] && direction * tableau[i * size + p];
+        }
+        multipliers[p] = direction;
+        return false;
+      }
       for (let i = 0; i < size; i++) {
         (sides[i] ? multipliers : values)[i] += direction * step * tableau[i * size + p];
       }
@@ -205,13 +232,14 @@ export function borderedMatrix(
   selection: Selection,
   support: readonly number[],
   matrix: Float64Array,
+  model: Quadratic = selection,
 ): Float64Array {
   const { rows } = selection;
   const s = support.length;
   const size = s + rows.length;
   matrix.fill(0, 0, size * size);
   support.forEach((a, k) => {
-    const column = selection.column(a);
+    const column = model.column(a);
     for (let i = 0; i < s; i++) matrix[k * size + i] = column[support[i]];
     rows.forEach(({ coefficients }, r) => {
       matrix[(s + r) * size + k] = coefficients[a];

@@ -24,7 +24,7 @@ export function suitsSubsetTree(
   const { problem, size, candidates, fixedCosts } = selection;
   const cardinality = selection.maxCardinality;
   const { smallSupport, smallSelection } = problem.settings.subsets;
-  if (size > problem.settings.subsets.maxInvertedSize) return false;
+  if (!selection.isLeastSquares || size > problem.settings.subsets.maxInvertedSize) return false;
   if (fixedCosts.some(Boolean)) return true;
   return cardinality < candidates.length && (cardinality <= smallSupport || size <= smallSelection);
 }

@@ -4,7 +4,6 @@
  */
 import { isIndicatorHandler } from "../../constraints/indicator.ts";
 import { done } from "../../base/task.ts";
-import { offerGreedy } from "../../heuristics/primal/support_swaps.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { hasContinuous, isTooLargeToCopy } from "../../problem/problem.ts";
 import { liftToProgram } from "../../presolve/epigraph/epigraph.ts";
@@ -14,15 +13,12 @@ import { CutKernel } from "../../relax/kernels/cut_kernel.ts";
 import { FallbackKernel } from "../../relax/kernels/fallback.ts";
 import { polyhedronOf } from "../../relax/lp/polyhedron.ts";
 import { ellipsoidOf } from "../../relax/qp/ellipsoid.ts";
-import { diagonalPartOf } from "../../relax/support/diagonal_part.ts";
-import { PerspectiveKernel } from "../../relax/support/perspective_kernel.ts";
 import { BranchAndCut } from "../branch_and_cut/branch_and_cut.ts";
 import { DenseSearch } from "../dense/dense_search.ts";
 import { Enumeration } from "../dense/enumeration.ts";
 import { DenseTree } from "../dense/tree.ts";
 import type { Engine, EngineInput } from "./engine.ts";
 import { lateDelay } from "./late_delay.ts";
-import { suitsSubsetTree } from "./subset_tree.ts";
 
 /** An engine with this delay runs only if no other does. */
 const LAST_RESORT = Number.MAX_VALUE;
@@ -70,27 +66,6 @@ export const DENSE_TREE: Engine = {
     yield;
     if (!kernel) return undefined;
     return new DenseSearch(context, new DenseTree(context, kernel, site.leafSolver), kernel.name);
-  },
-};
-
-/**
- * The dense tree over the perspective relaxation of a subset selection. It goes first, unless the
- * subset tree may prove the optimum sooner.
- */
-export const PERSPECTIVE_TREE: Engine = {
-  name: "perspective tree",
-  takes: isIndicatorHandler,
-  delay: ({ problem, options, selection }) =>
-    options.isCore || !selection?.isExact ||
-      selection.size < problem.settings.subsets.minSelectionSize
-      ? Infinity
-      : Number(suitsSubsetTree(selection)),
-  *start({ context, problem, selection }) {
-    const diagonal = yield* diagonalPartOf(selection!);
-    const kernel = diagonal && PerspectiveKernel.of(problem, selection!, diagonal);
-    if (!kernel) return undefined;
-    yield* offerGreedy(context, selection!);
-    return new DenseSearch(context, new DenseTree(context, kernel), kernel.name);
   },
 };
 

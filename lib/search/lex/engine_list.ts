@@ -5,16 +5,11 @@ import { CHAIN, ONE_ROW } from "../engines/dynamic_programs.ts";
 import type { Engine } from "../engines/engine.ts";
 import { IDLE_ROWS } from "../engines/idle_rows.ts";
 import { INTERIOR_POINT } from "../engines/interior.ts";
+import { PERSPECTIVE_TREE } from "../engines/perspective_tree.ts";
 import { RISK_LIMIT } from "../engines/risk_limit.ts";
 import { SUBSET_TREE } from "../engines/subset_tree.ts";
 import { SYMMETRY } from "../engines/symmetry.ts";
-import {
-  BRANCH_AND_CUT,
-  DENSE_TREE,
-  ENUMERATION,
-  INDICATORS_AS_ROWS,
-  PERSPECTIVE_TREE,
-} from "../engines/trees.ts";
+import { BRANCH_AND_CUT, DENSE_TREE, ENUMERATION, INDICATORS_AS_ROWS } from "../engines/trees.ts";
 
 /** Every engine of method "lex". Of those with the same delay, the earlier is asked first. */
 export const ENGINES: readonly Engine[] = [

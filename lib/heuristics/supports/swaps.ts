@@ -1,15 +1,16 @@
 /**
  * Local search on the support of a subset selection: forward selection, backward elimination and
  * swaps. One inverse, of the support's own KKT matrix, estimates the effect of every move in closed
- * form. Only the most promising moves are then solved exactly.
+ * form, exactly for squares and by a Taylor model for any other loss. Only the most promising moves
+ * are then fitted.
  */
 import { pivotOn } from "../../algebra/dense/pivot.ts";
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
 import { CONVERGED, ZERO_CURVATURE } from "../../base/tolerances.ts";
-import { clamp } from "../../problem/domain.ts";
-import type { Selection } from "./selection.ts";
-import { SupportQp } from "./support_qp.ts";
+import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
+import type { Selection } from "../../relax/support/selection.ts";
+import type { Fitted, SupportFit } from "./support_fit.ts";
 
 /** A move. `out` leaves the support and `into` joins it, and either may be -1 for none. */
 interface Swap {
@@ -21,60 +22,63 @@ interface Swap {
 
 /** The local search for one selection. */
 export class Swaps {
-  private readonly qp: SupportQp;
-
-  constructor(private readonly selection: Selection) {
-    this.qp = new SupportQp(selection);
-  }
+  constructor(private readonly selection: Selection, private readonly fit: SupportFit) {}
 
   /**
-   * Descends from a support to a local optimum. Returns that with its point and its objective,
-   * which is Infinity if it is infeasible.
+   * Descends from a support to a local optimum, whose objective is Infinity if it is infeasible.
+   * The first fit starts from the values `near`. `onFit` sees each feasible fit on the way.
    */
   *descend(
     start: readonly number[],
-  ): Task<{ support: readonly number[]; objective: number; x: Float64Array }> {
-    const { qp, selection } = this;
-    let support = start;
+    near: Float64Array,
+    onFit: (fitted: Fitted) => void,
+  ): Task<Fitted> {
+    const { fit, selection } = this;
+    let current = (yield* fit.solve(start, near, Infinity))!;
     for (;;) {
-      let objective = qp.solve(support);
+      const { support, relaxed } = current;
       const count = support.length - (selection.size - selection.candidates.length);
-      if (Number.isNaN(objective) || count < selection.minCardinality) objective = Infinity;
-      const x = selection.pointOf(support, qp.values);
+      const objective = count < selection.minCardinality ? Infinity : current.objective;
+      if (objective < Infinity) onFit(current);
+      yield* fit.expandAt(current);
       // An infeasible support grows, since the bounds on each variable may call for more of them.
       const swaps = this.rank(support, count, objective === Infinity);
       yield;
-      const after = ({ out, into }: Swap) =>
-        support.filter((index) => index !== out).concat(into < 0 ? [] : into);
-      const better = objective === Infinity
-        ? swaps[0]
-        : swaps.find((swap) => qp.solve(after(swap)) < objective - CONVERGED * Math.abs(objective));
-      if (!better) return { support, objective, x };
-      support = after(better);
+      const target = objective < Infinity ? objective - CONVERGED * Math.abs(objective) : Infinity;
+      let better: Fitted | undefined;
+      for (const { out, into } of swaps) {
+        const changed = support.filter((index) => index !== out).concat(into < 0 ? [] : into);
+        better = yield* fit.solve(changed, relaxed.values, target);
+        if (better) break;
+      }
+      if (!better) return { ...current, objective };
+      current = better;
     }
   }
 
   /**
-   * The best moves from the support that `qp` has just solved, which has `count` candidates, best
-   * first. Active rows are assumed to stay active. With `mustGrow` it lists only additions,
-   * improving or not.
+   * The best moves from the support at which the fit has just been expanded, which has `count`
+   * candidates, best first. Active rows are assumed to stay active. With `mustGrow` it lists only
+   * additions, improving or not.
    */
   private rank(support: readonly number[], count: number, mustGrow: boolean): Swap[] {
-    const { selection, qp } = this;
+    const { selection } = this;
+    const { qp, model } = this.fit;
+    const { domains } = selection.problem;
     const { size: n, candidates, fixedCosts, lower, upper, minCardinality, maxCardinality } =
       selection;
     const { maxSwapsTried } = selection.problem.settings.subsets;
     const s = support.length;
     const activeRows = selection.rows.filter((_, r) => qp.sides[s + r] !== 0);
     const borders = [
-      ...support.map((index) => selection.column(index)),
+      ...support.map((index) => model.column(index)),
       ...activeRows.map(({ coefficients }) => coefficients),
     ];
     const inverse = this.inverseOf(support, borders);
     const gradient = qp.gradientAt(support);
     // As variable j enters, the support's k-th variable falls at the rate sensitivities[k][j], and
     // the objective has the second derivative curvatures[j].
-    const curvatures = selection.diagonal.slice();
+    const curvatures = model.diagonal.slice();
     const sensitivities = borders.map((border, k) => {
       const sensitivity = new Float64Array(n);
       borders.forEach((other, i) =>
@@ -88,7 +92,8 @@ export class Swaps {
     const isIn = new Uint8Array(n);
     for (const index of support) isIn[index] = 1;
     const best: Swap[] = [];
-    let threshold = mustGrow ? Infinity : 0;
+    // Where the estimates are not exact, a move that looks worse may still be better.
+    let threshold = mustGrow || !selection.isLeastSquares ? Infinity : 0;
     const note = (out: number, into: number, estimate: number): void => {
       best.splice(best.findLastIndex((other) => other.estimate <= estimate) + 1, 0, {
         out,
@@ -104,7 +109,7 @@ export class Swaps {
       const value = k < 0 ? 0 : qp.values[k];
       const dropCurvature = k < 0
         ? 0
-        : 1 / Math.max(inverse[k * (borders.length + 1)], ZERO_CURVATURE / selection.diagonal[out]);
+        : 1 / Math.max(inverse[k * (borders.length + 1)], ZERO_CURVATURE / model.diagonal[out]);
       const loss = k < 0
         ? 0
         : value * (value * dropCurvature / 2 - gradient[out]) - fixedCosts[out];
@@ -113,8 +118,11 @@ export class Swaps {
         const sensitivity = k < 0 ? 0 : sensitivities[k][j];
         const derivative = gradient[j] - sensitivity * value * dropCurvature;
         const curvature = curvatures[j] + sensitivity * sensitivity * dropCurvature;
-        if (isIn[j] || !(curvature > ZERO_CURVATURE * selection.diagonal[j])) continue;
-        const step = clamp(-derivative / curvature, lower[j], upper[j]);
+        if (isIn[j] || !(curvature > ZERO_CURVATURE * model.diagonal[j])) continue;
+        let step = clamp(-derivative / curvature, lower[j], upper[j]);
+        const domain = domains[selection.variables[j]];
+        if (isDiscrete(domain)) step = nearestIn(domain, step);
+        if (step === 0 && !mustGrow) continue;
         const estimate = loss + fixedCosts[j] + step * (derivative + step * curvature / 2);
         if (estimate < threshold) note(out, j, estimate);
       }
@@ -140,7 +148,7 @@ export class Swaps {
       const pivot = matrix[k * size + k];
       if (
         k < support.length
-          ? pivot > ZERO_CURVATURE * this.selection.diagonal[support[k]]
+          ? pivot > ZERO_CURVATURE * this.fit.model.diagonal[support[k]]
           : pivot < 0
       ) {
         pivotOn(matrix, size, k);
