@@ -52,6 +52,7 @@ const ORDER = [
   "heuristics/neighbourhoods",
   "heuristics/network",
   "heuristics/supports",
+  "heuristics/designs",
   "heuristics/primal",
   "search",
   "search/node",

@@ -19,6 +19,7 @@ export const LIMITS = {
   "nonlinear terms in one expression": 4_000_000,
   "rows in one constraint": 3_000_000,
   "added variables and rows": 1_000_000,
+  "rows of a matrix in logdet or inv": 1000,
   "variables linked by dense cross products": 3000,
 } as const;
 

@@ -5,7 +5,8 @@
  * flat list, and the last functions of this file convert points to and from it.
  */
 import { locate, ModelError, show, suggest, unlessRefused } from "../base/error.ts";
-import { finish, STEPS_PER_PAUSE, type Task } from "../base/task.ts";
+import { expansionOf } from "../expr/lower/design_calls.ts";
+import { done, finish, STEPS_PER_PAUSE, type Task } from "../base/task.ts";
 import { postorder } from "../base/walk.ts";
 import { type Affine, constant, scale, SumBuilder, term } from "../expr/graph/affine.ts";
 import { Graph } from "../expr/graph/graph.ts";
@@ -117,7 +118,9 @@ export class Compilation {
     // In dependency order, a long chain of definitions needs no deep recursion. An error in a
     // definition is ignored here, and thrown where the definition is used.
     for (const [name, statement] of inDependencyOrder(definitions)) {
-      unlessRefused(() => this.entry(statement, { kind: "name", name }));
+      unlessRefused(() =>
+        this.defers(name, statement) || this.entry(statement, { kind: "name", name })
+      );
     }
   }
 
@@ -166,6 +169,7 @@ export class Compilation {
 
   /** Lowers a named expression and binds its name. If this throws, nothing has changed. */
   addDefinition(name: string, statement: Statement): void {
+    if (this.defers(name, statement)) return;
     this.scope.define(name, statement.syntax, this.entry(statement, statement.syntax));
   }
 
@@ -287,6 +291,17 @@ export class Compilation {
 
   private entry(statement: Statement, syntax: Syntax): Entry {
     return finish(this.lowerWith(statement, (lowering) => lowering.lowerEntry(syntax)));
+  }
+
+  /** Binds a name to an information matrix without computing it. False for any other statement. */
+  private defers(name: string, statement: Statement): boolean {
+    const expansion = finish(
+      this.lowerWith(statement, (lowering, syntax) => done(expansionOf(lowering, syntax))),
+    );
+    if (!expansion) return false;
+    this.scope.definitions.set(name, statement.syntax);
+    this.scope.informationMatrices.add(name);
+    return true;
   }
 
   /** Lowers a statement by the given function, and names the statement in any error. */

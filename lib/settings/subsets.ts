@@ -27,6 +27,9 @@ export const SUBSETS = {
   /** The rounding of a support's discrete values may visit this many nodes for each variable. */
   roundingNodes: 6,
 
+  /** A run of exchanges starts at up to this temperature, in mean costs of the best move at a local optimum. */
+  exchangeTemperature: 0.5,
+
   // Relaxations.
 
   /** The kinks of a loss are smoothed over this share of the mean size of their arguments. */

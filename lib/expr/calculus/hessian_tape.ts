@@ -7,6 +7,7 @@
  * those arguments in the variables, which one forward pass builds. `tape.ts` explains the indexes
  * `k` (node), `s` (sum) and `e` (entry).
  */
+import { addScaled } from "../../algebra/dense/vectors.ts";
 import { Tape } from "./tape.ts";
 
 /** A tape that also gives second derivatives. */
@@ -20,8 +21,10 @@ export class HessianTape extends Tape {
   /** One sparse vector in the Hessian's variables: its values, and their rows in ascending order. */
   private entries = new Float64Array(0);
   private rows = new Int32Array(0);
-  /** The rows v of one function's Hessian, diag(h) + s·Σ v·v', and after them the rows v'·J. */
+  /** The vector v of one function's Hessian, diag(h) + s·v·v', and after it v'·J. */
   private factors = new Float64Array(0);
+  /** For a function that declares `denseHessian`: that matrix H, followed by J'H. */
+  private products = new Float64Array(0);
 
   /**
    * After `differentiate`: adds `factor` times the Hessian of the first output to the lower triangle
@@ -42,34 +45,67 @@ export class HessianTape extends Tape {
       const isInner = this.innerSlots.has(slot);
       if (isInner) nodeGradients.fill(0, k * size, (k + 1) * size);
       if (weight === 0) continue;
+      if (this.joint[k]?.denseHessian) {
+        this.addDense(k, weight, rowOf, matrix, size);
+        continue;
+      }
       const first = this.firstSum[k];
       const arity = this.loadArguments(k);
-      const rank = this.rankOf(k, arity);
-      const end = rank * (arity + size);
-      if (this.factors.length < end) this.factors = new Float64Array(end);
+      const isJoint = this.joint[k] !== undefined;
+      if (this.factors.length < arity + size) this.factors = new Float64Array(arity + size);
       const { factors } = this;
-      if (rank > 0) factors.fill(0, 0, end);
+      if (isJoint) factors.fill(0);
       const rankWeight = weight * this.loadHessian(k, arity);
       for (let i = 0; i < arity; i++) {
         const length = this.loadGradient(first + i, rowOf, size);
         this.addOuterProduct(weight * this.h[i], length, matrix, size);
         if (isInner) this.addLoaded(nodeGradients, k * size, slopes[first + i], length);
-        for (let r = 0; r < rank; r++) {
-          this.addLoaded(factors, rank * arity + r * size, factors[r * arity + i], length);
-        }
+        if (isJoint) this.addLoaded(factors, arity, factors[i], length);
       }
-      for (let offset = rank * arity; offset < end; offset += size) {
-        this.loadDense(factors, offset, size);
+      if (isJoint) {
+        this.loadDense(factors, arity, size);
         this.addOuterProduct(rankWeight, size, matrix, size);
       }
     }
   }
 
-  /** How many rows v the Hessian of node k's function has, beside its diagonal. */
-  private rankOf(k: number, arity: number): number {
-    const joint = this.joint[k];
-    if (joint === undefined) return 0;
-    return joint.hessianFactor ? arity : 1;
+  /** Adds `weight` · J'HJ for a node whose function gives all of H. */
+  private addDense(
+    k: number,
+    weight: number,
+    rowOf: Int32Array,
+    matrix: Float64Array,
+    size: number,
+  ): void {
+    const { rows, entries } = this;
+    const first = this.firstSum[k];
+    const count = this.loadArguments(k);
+    // An argument with no variable among the Hessian's plays no part.
+    const among: number[] = [];
+    for (let i = 0; i < count; i++) if (this.loadGradient(first + i, rowOf, size)) among.push(i);
+    const arity = among.length;
+    if (this.products.length < arity * (arity + size)) {
+      this.products = new Float64Array(arity * (arity + size));
+    }
+    const hessian = this.products;
+    const left = hessian.subarray(arity * arity).fill(0);
+    this.joint[k]!.denseHessian!(this.u, count, this.params[k], among, hessian);
+    for (let i = 0; i < arity; i++) {
+      const length = this.loadGradient(first + among[i], rowOf, size);
+      const row = hessian.subarray(i * arity);
+      this.addLoaded(this.nodeGradients, k * size, this.slopes[first + among[i]], length);
+      for (let e = 0; e < length; e++) addScaled(left, rows[e] * arity, row, arity, entries[e]);
+    }
+    for (let i = 0; i < arity; i++) {
+      const length = this.loadGradient(first + among[i], rowOf, size);
+      for (let e = 0; e < length; e++) {
+        const column = rows[e];
+        const scaled = weight * entries[e];
+        for (let a = column; a < size; a++) {
+          matrix[a * size + column] += scaled * left[a * arity + i];
+        }
+      }
+    }
   }
 
   /** Writes the Hessian of node k's function at `u` to `h` and `factors`, and returns its s. */
@@ -83,12 +119,7 @@ export class HessianTape extends Tape {
       h[0] = this.unary[k]!.secondDerivative(u[0], params[0], f, slopes[first]);
       return 0;
     }
-    if (joint.hessianFactor) {
-      h.fill(0);
-      joint.hessianFactor(u, arity, params, factors);
-      return 1;
-    }
-    // The one row is the gradient, unless the function declares another.
+    // The vector v is the gradient, unless the function declares another.
     for (let i = 0; i < arity; i++) factors[i] = slopes[first + i];
     const s = joint.hessian(u, arity, params, f, factors, h);
     joint.rankOneVector?.(u, factors);

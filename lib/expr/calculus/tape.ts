@@ -72,6 +72,9 @@ export class Tape {
   /** By argument: the lower end of its domain, or else its pole, or else NaN. */
   private readonly boundaries: Float64Array;
 
+  /** The sum of the `work` that functions declare. */
+  private jointWork = 0;
+
   /** Work arrays for the arguments and the gradient of one function of several arguments. */
   protected readonly u: Float64Array;
   protected readonly g: Float64Array;
@@ -92,6 +95,7 @@ export class Tape {
     this.boundaries = new Float64Array(this.firstOutput);
     let maxArity = 0;
     used.forEach((node, k) => {
+      this.jointWork += this.joint[k]?.work?.(node.params) ?? 0;
       node.args.forEach((arg, i) => {
         const s = sums.length;
         const floor = domainStartOf(node, i);
@@ -130,7 +134,7 @@ export class Tape {
 
   /** About how many operations one evaluation takes. */
   get size(): number {
-    return this.slots.length + NODE_COST * this.params.length;
+    return this.slots.length + NODE_COST * this.params.length + this.jointWork;
   }
 
   /** Evaluates at a point of all the model's variables, and returns the first output. */

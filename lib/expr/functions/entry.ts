@@ -52,7 +52,7 @@ export interface FunctionProperties {
   readonly hasKinkAtZero?: boolean;
   /** Set if it is the product of the powers `u[k] ^ p[k]`. */
   readonly isProductOfPowers?: boolean;
-  /** Set if its arguments are the lower triangle of a matrix that must be positive definite. */
+  /** Set if its arguments are the weights of a matrix that must be positive definite. */
   readonly needsDefiniteMatrix?: boolean;
 }
 
@@ -100,7 +100,7 @@ export interface JointFunction extends FunctionProperties {
   value(u: Float64Array, n: number, p: Params): number;
   /** Writes the gradient, or a subgradient at a kink, to `g`. */
   gradient(u: Float64Array, n: number, p: Params, f: number, g: Float64Array): void;
-  /** The Hessian as diag(h) + s·g·g'. Writes `h` and returns `s`. See also `rankOneVector` and `hessianFactor`. */
+  /** The Hessian as diag(h) + s·g·g'. Writes `h` and returns `s`. See also `rankOneVector` and `denseHessian`. */
   hessian(
     u: Float64Array,
     n: number,
@@ -111,8 +111,16 @@ export interface JointFunction extends FunctionProperties {
   ): number;
   /** Set if the Hessian is diag(h) + s·v·v' for a `v` other than the gradient. Writes `v`. */
   rankOneVector?(u: Float64Array, v: Float64Array): void;
-  /** Replaces `hessian` where no such form exists: writes an n × n matrix R, by rows, with R'R the Hessian. */
-  hessianFactor?(u: Float64Array, n: number, p: Params, rows: Float64Array): void;
+  /** Replaces `hessian` where no such form exists: writes it among some arguments, by rows. */
+  denseHessian?(
+    u: Float64Array,
+    n: number,
+    p: Params,
+    among: readonly number[],
+    hessian: Float64Array,
+  ): void;
+  /** The arithmetic of one value with its gradient, where that is far more than its arguments. */
+  work?(p: Params): number;
   /**
    * A partial derivative as mathjs text, from the text of the arguments and of the value. Absent if
    * only the solver makes the function, so that no user's model holds it.

@@ -1,157 +1,268 @@
 /**
- * Registry entries for −log det M and trace M⁻¹, which are sums Σ φ(λ) of a convex φ over the
- * eigenvalues of a symmetric matrix M. The arguments are M's lower triangle, row by row.
+ * Registry entries for the criteria of optimal design, −log det M and trace T'M⁻¹T. The arguments
+ * are the weights of a pencil (`algebra/dense/pencil.ts`), which the parameters hold. With
+ * K = a'M⁻¹b and P = a'M⁻¹TT'M⁻¹b over the pencil's vectors, the gradients are entries of −K and −P,
+ * and the Hessians are products of such entries (Boyd and Vandenberghe, 2004, section 7.5).
  *
- * With M = QΛQ', the gradient is Q·φ'(Λ)·Q' (Lewis, 1996). The second derivative along E is the sum
- * over i and j of (Q'EQ)[i][j]² times the divided difference of φ' at λi and λj (Lewis and Sendov, 2001).
- *
- * In the original model the parameter is 0, and the function is defined where M is positive
- * definite. Relaxations pass a threshold ε > 0, below which φ is continued by its quadratic Taylor
- * polynomial. That gives a convex underestimator that is finite everywhere.
+ * In the original model a function is defined where M is positive definite. Relaxations need one
+ * that is finite everywhere, and so take its continuation: where M is nearly singular or worse, that
+ * is the function's tangent plane at a shifted matrix, which by convexity is still below it.
  */
-import { SUM_ERROR } from "../../base/rounding.ts";
-import type { JointFunction } from "./entry.ts";
-import {
-  diagonalOf,
-  Eigensystem,
-  inverseDiagonal,
-  orderOf,
-  packedCholesky,
-} from "../../algebra/dense/packed_symmetric.ts";
+import { matrixOf, type Pencil, PencilFactor, scaleOf } from "../../algebra/dense/pencil.ts";
+import { dotProduct } from "../../algebra/dense/vectors.ts";
+import { SIZE_FLOOR } from "../../base/tolerances.ts";
+import type { JointFunction, Params } from "./entry.ts";
 
 /** Scaled to a unit diagonal, a matrix whose inverse has this trace is singular but for rounding. */
 const SINGULAR_CONDITION = 1e13;
+/** The continuation shifts a matrix until that trace is at most this, which bounds its slopes. */
+const CONTINUED_CONDITION = 1e7;
 
-/** φ and its first two derivatives at one eigenvalue. */
-interface Expansion {
-  readonly value: number;
-  readonly first: number;
-  readonly second: number;
+/** What tells one criterion from the other. */
+interface Criterion {
+  value(factor: PencilFactor): number;
+  /** Vectors whose dot products are minus the derivatives: the images, or the projections. */
+  gradientRows(factor: PencilFactor): Float64Array[];
+  /** The same for any other vector, from its image. */
+  gradientRowOf(factor: PencilFactor, image: Float64Array): Float64Array;
+  /** The second derivative in the weight of a vector is this many times K·K, or K·P. */
+  readonly hessianFactor: number;
+  /** A lower bound, from upper bounds on the diagonal of M. */
+  floor(diagonal: number[], pencil: Pencil): number;
+  /** The function, and minus its gradient in M, as mathjs text from the texts of M and TT'. */
+  text(matrix: string, weights: string): string;
+  negativeGradientText(matrix: string, weights: string): string;
 }
 
-/** What tells one spectral function from another. φ must be convex and decreasing. */
-interface SpectralDefinition {
-  phi(lambda: number): Expansion;
-  /** Σ φ(λ) without the eigenvalues, from the diagonals of M's Cholesky factor and of M⁻¹. */
-  fromDiagonals(ofFactor: number[], ofInverse: number[]): number;
-  /** The function as mathjs text, from the text of M. */
-  text(matrix: string): string;
-  /** Minus the gradient, as the mathjs text of a matrix. */
-  negativeGradientText(matrix: string): string;
+/** A node's pencil, and its factor at the arguments that were last asked about. */
+interface State {
+  readonly pencil: Pencil;
+  args?: Float64Array;
+  factor?: PencilFactor;
 }
 
-/** Shared, since the value, the gradient and the Hessian at one point are asked for in a row. */
-const EIGEN = new Eigensystem();
+const STATES = new WeakMap<Params, State>();
 
-/** The full matrix as mathjs text, from the text of its lower triangle. */
-function matrixText(u: readonly string[]): string {
-  const indexes = Array.from({ length: orderOf(u.length) }, (_, i) => i);
-  const entry = (i: number, j: number): string => j > i ? entry(j, i) : u[i * (i + 1) / 2 + j];
-  return `[${indexes.map((i) => `[${indexes.map((j) => entry(i, j)).join(", ")}]`).join(", ")}]`;
+/** The parameters of a node: 0, then three counts, the pairs, the vectors and the roots. */
+export function paramsOf({ order, vectors, pairs, roots }: Pencil): Params {
+  const params = [0, order, vectors.length, pairs.length].concat(pairs);
+  for (const vector of [...vectors, ...roots]) for (const entry of vector) params.push(entry);
+  return params;
 }
 
-/**
- * Adds `factor` times the gradient of qa'·M·qb in M's packed triangle to `target`, from `offset`
- * on. qa and qb are the eigenvectors `a` and `b` of the last decomposition.
- */
-function addBilinearForm(
-  target: Float64Array,
-  offset: number,
-  a: number,
-  b: number,
-  factor: number,
-): void {
-  const { vectors, order: n } = EIGEN;
-  let at = offset;
-  for (let i = 0; i < n; i++) {
-    const left = factor * vectors[a * n + i];
-    const right = factor * vectors[b * n + i];
-    for (let j = 0; j < i; j++) {
-      target[at++] += left * vectors[b * n + j] + right * vectors[a * n + j];
-    }
-    target[at++] += left * vectors[b * n + i];
-  }
+/** The parameters of a node's continuation. */
+export function continued(params: Params): Params {
+  return params[0] ? params : params.with(0, 1);
 }
 
-function spectralFunction(definition: SpectralDefinition): JointFunction {
-  const { phi } = definition;
-  const continued = (lambda: number, threshold: number): Expansion => {
-    if (lambda >= threshold) return phi(lambda);
-    const { value, first, second } = phi(threshold);
-    const step = lambda - threshold;
-    return {
-      value: value + step * (first + second * step / 2),
-      first: first + second * step,
-      second,
+export function pencilOf(params: Params): Pencil {
+  return stateOf(params).pencil;
+}
+
+/** The weights at which a pencil that spans its space is definite: 1 for each term of rank one. */
+export function definiteWeight(params: Params, k: number): number {
+  const { pairs } = pencilOf(params);
+  return Number(pairs[2 * k] === pairs[2 * k + 1]);
+}
+
+function stateOf(params: Params): State {
+  if (!STATES.has(params)) {
+    const [, order, vectorCount, pairsLength] = params;
+    const rest = params.slice(4);
+    const entries = Float64Array.from(rest.slice(pairsLength));
+    const rows = Array.from(
+      { length: entries.length / order },
+      (_, p) => entries.subarray(p * order, (p + 1) * order),
+    );
+    const pairs = rest.slice(0, pairsLength);
+    const pencil = {
+      order,
+      pairs,
+      vectors: rows.slice(0, vectorCount),
+      roots: rows.slice(vectorCount),
     };
+    STATES.set(params, { pencil });
+  }
+  return STATES.get(params)!;
+}
+
+/** The factor at some arguments, or undefined where the function is. */
+function factorAt(u: Float64Array, count: number, params: Params): PencilFactor | undefined {
+  const state = stateOf(params);
+  if (state.args?.every((weight, k) => weight === u[k])) return state.factor;
+  const { pencil } = state;
+  const matrix = matrixOf(pencil, u);
+  const diagonal = matrix.map((row, i) => row[i]);
+  state.args = u.slice(0, count);
+  state.factor = params[0] ? continuedFactor(pencil, matrix) : PencilFactor.of(pencil, matrix);
+  if (!params[0] && !(state.factor?.weightedTrace(diagonal)! < SINGULAR_CONDITION)) {
+    state.factor = undefined;
+  }
+  return state.factor;
+}
+
+/** The factor with about the least shift that makes it well enough conditioned. */
+export function continuedFactor(pencil: Pencil, matrix: Float64Array[]): PencilFactor | undefined {
+  const scales = matrix.map((row, i) => scaleOf(row[i]));
+  const tryShift = (shift: number): PencilFactor | undefined => {
+    const factor = PencilFactor.of(pencil, matrix, shift);
+    return factor && factor.weightedTrace(scales) <= CONTINUED_CONDITION ? factor : undefined;
   };
+  // This shift is enough for any semidefinite matrix.
+  let high = 2 * pencil.order / CONTINUED_CONDITION;
+  let factor = tryShift(0) ?? tryShift(high);
+  if (factor || !matrix.every((row) => row.every(Number.isFinite))) return factor;
+  let low = high;
+  while (!factor && high < Infinity) {
+    low = high;
+    high *= 2;
+    factor = tryShift(high);
+  }
+  while (high - low > Math.max(SIZE_FLOOR / CONTINUED_CONDITION, Number.EPSILON * high)) {
+    const middle = (low + high) / 2;
+    const closer = tryShift(middle);
+    if (closer) high = middle;
+    else low = middle;
+    factor = closer ?? factor;
+  }
+  return factor;
+}
+
+/** The dot products of all pairs of some vectors. */
+function gramOf(rows: readonly Float64Array[]): Float64Array[] {
+  const gram = rows.map(() => new Float64Array(rows.length));
+  rows.forEach((row, p) => {
+    for (let q = 0; q <= p; q++) {
+      gram[p][q] = dotProduct(row, rows[q]);
+      gram[q][p] = gram[p][q];
+    }
+  });
+  return gram;
+}
+
+function vectorText(vector: ArrayLike<number | string>): string {
+  return `[${Array.from(vector).join(", ")}]`;
+}
+
+/** The text of M, and of TT'. */
+function matrixTexts(u: readonly string[], params: Params): [string, string] {
+  const { vectors, pairs, roots } = pencilOf(params);
+  const [left, right] = [0, 1].map((side) =>
+    vectorText(u.map((_, k) => vectorText(vectors[pairs[2 * k + side]])))
+  );
+  const product = (a: string, b: string): string =>
+    `transpose(${a}) * diag(${vectorText(u)}) * ${b}`;
+  const rows = vectorText(roots.map(vectorText));
+  return [
+    left === right
+      ? product(left, right)
+      : `(${product(left, right)} + ${product(right, left)}) / 2`,
+    `transpose(${rows}) * ${rows}`,
+  ];
+}
+
+function spectralFunction(criterion: Criterion): JointFunction {
   return {
-    value(u, count, [threshold]) {
-      if (threshold > 0) {
-        const { values } = EIGEN.decompose(u, count);
-        return values.reduce((sum, lambda) => sum + continued(lambda, threshold).value, 0);
-      }
-      const factor = packedCholesky(u, orderOf(count));
+    value(u, count, params) {
+      const factor = factorAt(u, count, params);
       if (!factor) return NaN;
-      const inverse = inverseDiagonal(factor, orderOf(count));
-      const condition = inverse.reduce((sum, entry, i) => sum + entry * u[i * (i + 3) / 2], 0);
-      if (!(condition < SINGULAR_CONDITION)) return NaN;
-      return definition.fromDiagonals(diagonalOf(factor), inverse);
+      // The tangent plane rises on the way back from the shifted matrix.
+      return factor.shifts.reduce((value, shift, i) => {
+        const row = shift ? criterion.gradientRowOf(factor, factor.unitImage(i)) : [];
+        return value + shift * dotProduct(row, row);
+      }, criterion.value(factor));
     },
-    gradient(u, count, [threshold], _f, g) {
-      g.fill(0, 0, count);
-      EIGEN.decompose(u, count).values.forEach((lambda, k) =>
-        addBilinearForm(g, 0, k, k, continued(lambda, threshold).first)
-      );
+    gradient(u, count, params, _f, g) {
+      const factor = factorAt(u, count, params);
+      if (!factor) return void g.fill(NaN, 0, count);
+      const { pairs } = pencilOf(params);
+      const rows = criterion.gradientRows(factor);
+      for (let k = 0; k < count; k++) {
+        g[k] = -dotProduct(rows[pairs[2 * k]], rows[pairs[2 * k + 1]]);
+      }
     },
-    // The Hessian is not diagonal plus rank one, so `hessianFactor` gives it.
+    // The Hessian is not diagonal plus rank one, so `denseHessian` gives it.
     hessian: () => NaN,
-    hessianFactor(u, count, [threshold], rows) {
-      const { values, order } = EIGEN.decompose(u, count);
-      const expansions = Array.from(values, (lambda) => continued(lambda, threshold));
-      rows.fill(0, 0, count * count);
-      for (let a = 0, offset = 0; a < order; a++) {
-        for (let b = 0; b <= a; b++, offset += count) {
-          const gap = values[a] - values[b];
-          const areClose = Math.abs(gap) <= Math.sqrt(SUM_ERROR) * Math.abs(values[a]);
-          const divided = areClose
-            ? expansions[a].second
-            : (expansions[a].first - expansions[b].first) / gap;
-          addBilinearForm(rows, offset, a, b, Math.sqrt(a === b ? divided : 2 * divided));
+    denseHessian(u, count, params, among, hessian) {
+      const size = among.length;
+      const factor = factorAt(u, count, params);
+      if (!factor) return void hessian.fill(NaN, 0, size * size);
+      const { pairs } = pencilOf(params);
+      const ends = among.flatMap((k) => [pairs[2 * k], pairs[2 * k + 1]]);
+      const used = [...new Set(ends)];
+      const places = new Map(used.map((p, place) => [p, place]));
+      const at = ends.map((p) => places.get(p)!);
+      const rows = criterion.gradientRows(factor);
+      const inner = gramOf(used.map((p) => factor.images[p]));
+      const outer = rows === factor.images ? inner : gramOf(used.map((p) => rows[p]));
+      for (let k = 0; k < size; k++) {
+        const a = at[2 * k];
+        const b = at[2 * k + 1];
+        for (let l = 0; l <= k; l++) {
+          const c = at[2 * l];
+          const d = at[2 * l + 1];
+          const products = inner[a][c] * outer[b][d] + inner[a][d] * outer[b][c] +
+            inner[b][c] * outer[a][d] + inner[b][d] * outer[a][c];
+          hessian[k * size + l] = criterion.hessianFactor * products / 4;
+          hessian[l * size + k] = hessian[k * size + l];
         }
       }
     },
-    range(over) {
-      // The eigenvalues majorise the diagonal (Schur, 1923), so Σ φ over the diagonal is a lower bound.
-      const terms = diagonalOf(over).map(([, high]) => phi(Math.max(high, Number.MIN_VALUE)).value);
-      return [terms.reduce((a, b) => a + b), Infinity];
+    work(params) {
+      const { order, vectors, roots } = pencilOf(params);
+      return order * (order + roots.length) * (vectors.length + order);
+    },
+    range(over, params) {
+      const pencil = pencilOf(params);
+      const { order, vectors, pairs } = pencil;
+      const diagonal = Array.from(
+        { length: order },
+        (_, i) =>
+          over.reduce((sum, [low, high], k) => {
+            const coefficient = vectors[pairs[2 * k]][i] * vectors[pairs[2 * k + 1]][i];
+            return coefficient ? sum + coefficient * (coefficient > 0 ? high : low) : sum;
+          }, 0),
+      );
+      const positive = diagonal.map((entry) => Math.max(entry, Number.MIN_VALUE));
+      return [criterion.floor(positive, pencil), Infinity];
     },
     curvature: () => 1,
     monotonicity: () => 0,
     needsDefiniteMatrix: true,
-    text: (u) => definition.text(matrixText(u)),
-    derivativeText(u, _p, k) {
-      const i = Math.floor((Math.sqrt(8 * k + 1) - 1) / 2);
-      const j = k - i * (i + 1) / 2;
-      const matrix = definition.negativeGradientText(matrixText(u));
-      // An argument off the diagonal stands in two places of M.
-      return `(${i === j ? -1 : -2} * (${matrix})[${i + 1}, ${j + 1}])`;
+    text: (u, params) => criterion.text(...matrixTexts(u, params)),
+    derivativeText(u, params, k) {
+      const { vectors, pairs } = pencilOf(params);
+      const matrix = criterion.negativeGradientText(...matrixTexts(u, params));
+      const [a, b] = pairs.slice(2 * k, 2 * k + 2).map((p) => vectorText(vectors[p]));
+      return `(-dot(${a}, ${matrix} * ${b}))`;
     },
   };
 }
 
 /** −log det M. */
 export const negativeLogDet: JointFunction = spectralFunction({
-  phi: (lambda) => ({ value: -Math.log(lambda), first: -1 / lambda, second: 1 / lambda ** 2 }),
-  fromDiagonals: (ofFactor) => ofFactor.reduce((sum, entry) => sum - 2 * Math.log(entry), 0),
+  value: ({ logDeterminant }) => -logDeterminant,
+  gradientRows: ({ images }) => images,
+  gradientRowOf: (_, image) => image,
+  hessianFactor: 1,
+  // A determinant is at most the product of its diagonal (Hadamard, 1893).
+  floor: (diagonal) => diagonal.reduce((sum, entry) => sum - Math.log(entry), 0),
   text: (matrix) => `(-log(det(${matrix})))`,
   negativeGradientText: (matrix) => `inv(${matrix})`,
 });
 
-/** trace M⁻¹. */
+/** trace T'M⁻¹T. */
 export const traceOfInverse: JointFunction = spectralFunction({
-  phi: (lambda) => ({ value: 1 / lambda, first: -1 / lambda ** 2, second: 2 / lambda ** 3 }),
-  fromDiagonals: (_, ofInverse) => ofInverse.reduce((a, b) => a + b),
-  text: (matrix) => `trace(inv(${matrix}))`,
-  negativeGradientText: (matrix) => `inv(${matrix}) ^ 2`,
+  value: ({ rootImages }) => rootImages.reduce((sum, image) => sum + dotProduct(image, image), 0),
+  gradientRows: ({ projections }) => projections,
+  gradientRowOf: (factor, image) => factor.projectionOf(image),
+  hessianFactor: 2,
+  // By Cauchy–Schwarz, t'M⁻¹t is at least t[i]² / M[i][i] for each i.
+  floor: (diagonal, { roots }) =>
+    roots.reduce(
+      (sum, root) => sum + Math.max(...diagonal.map((entry, i) => root[i] ** 2 / entry)),
+      0,
+    ),
+  text: (matrix, weights) => `trace(${weights} * inv(${matrix}))`,
+  negativeGradientText: (matrix, weights) => `inv(${matrix}) * ${weights} * inv(${matrix})`,
 });

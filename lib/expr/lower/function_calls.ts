@@ -1,8 +1,7 @@
 /**
  * Lowers function calls: finds the function in the tables of values/calls.ts, checks the arguments,
  * and evaluates them. Most are evaluated eagerly, as numbers. The special forms are here too:
- * connectives that short-circuit, reductions over a comprehension, functions of text and lists, and
- * compositions that are convex only as a whole.
+ * connectives that short-circuit, reductions over a comprehension, and functions of text and lists.
  */
 import type { Call } from "../values/call.ts";
 import { AmbiguityError, counted, ModelError, show, suggest } from "../../base/error.ts";
@@ -14,7 +13,6 @@ import { type CallSyntax, CONNECTIVES, type ForSyntax, type Syntax } from "../sy
 import { asTensor } from "../values/arrays.ts";
 import { CALLS, ENTRY_CALLS, NORMALISATIONS, varianceCall } from "../values/calls.ts";
 import type { Entry } from "../values/entries.ts";
-import { applyToDefiniteMatrix } from "../values/statistics.ts";
 import {
   hasVariables,
   isTensor,
@@ -24,18 +22,12 @@ import {
   zipItems,
 } from "../values/tensor.ts";
 import type { Comprehensions } from "./comprehensions.ts";
+import { evaluateDesignCall } from "./design_calls.ts";
 import type { DotProducts } from "./dot_products.ts";
 import { type Evaluator, quoting } from "./evaluator.ts";
 
 /** The functions, other than reductions, that make no sense of a scalar. */
 const TAKES_VECTOR = /^(norm|sumLargest|cumsum|allDifferent|sos[12])$/;
-
-/** `trace(inv(M))`, for a matrix of variables. */
-const TRACE_INVERSE: Call = {
-  arity: [1, 1],
-  apply: (algebra, [matrix]) =>
-    applyToDefiniteMatrix(algebra, "traceOfInverse", matrix, "trace(inv(…))"),
-};
 
 /** The part of the lowering that evaluates calls. It has no state. */
 export class FunctionCalls {
@@ -61,7 +53,7 @@ export class FunctionCalls {
 
   private evaluateNumeric(syntax: CallSyntax): Value {
     const { name, items } = syntax;
-    const fused = this.evaluateFused(syntax);
+    const fused = evaluateDesignCall(this.evaluator, syntax);
     if (fused) return fused;
     const call = this.resolve(syntax);
     if (items.length > 1 && CONNECTIVES.test(name)) return this.evaluateConnective(call, syntax);
@@ -113,22 +105,6 @@ export class FunctionCalls {
       else if (name === "concat" && isVector(args[0])) args[args.length - 1] = asTensor(last);
     }
     return this.evaluator.apply(call, args, syntax);
-  }
-
-  /**
-   * `log(det(M))` and `trace(inv(M))`, whose parts are neither convex nor concave. Else undefined.
-   */
-  private evaluateFused(outer: CallSyntax): Value | undefined {
-    const inner = outer.items[0];
-    if (outer.items.length !== 1 || inner.kind !== "call" || inner.items.length !== 1) {
-      return undefined;
-    }
-    if (outer.name === "log" && inner.name === "det") {
-      return this.evaluateNumeric({ ...inner, name: "logdet" });
-    }
-    if (outer.name !== "trace" || inner.name !== "inv") return undefined;
-    const matrix = this.evaluator.evaluateNumeric(inner.items[0]);
-    return hasVariables(matrix) ? this.evaluator.apply(TRACE_INVERSE, [matrix], outer) : undefined;
   }
 
   /** `and`, `or` and `=>` short-circuit on scalars of data, so later operands may be undefined. */

@@ -47,6 +47,11 @@ export class Scope {
   readonly binaries: Set<string> = new Set();
   /** Named expressions. Each is evaluated at its first use, and then cached in `values`. */
   readonly definitions: Map<string, Syntax> = new Map();
+  /**
+   * The definitions that are sums of outer products, such as `V' * diag(x) * V`. A criterion of
+   * design reads their syntax, so their entries are computed only if something else uses them.
+   */
+  readonly informationMatrices: Set<string> = new Set();
   /** The indexes of the running comprehensions, the outermost first. */
   bindings: Binding[] = [];
   /** The value of `end` in the subscript being evaluated: the length of its dimension. */

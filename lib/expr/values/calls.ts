@@ -40,7 +40,7 @@ import {
   unique,
 } from "./entries.ts";
 import { LOGIC_CALLS } from "./logic.ts";
-import { applyToDefiniteMatrix, deviations, geoMean, sumLargest } from "./statistics.ts";
+import { deviations, geoMean, sumLargest } from "./statistics.ts";
 import {
   describeShape,
   isTensor,
@@ -55,6 +55,7 @@ import {
   type Value,
   zipItems,
 } from "./tensor.ts";
+import { criterionOf, designMatrixOf } from "./design_matrix.ts";
 import { ceil, floor, mod } from "./integer_arithmetic.ts";
 
 /** For `Call.cost`: computing one coefficient takes as long as this many multiplications. */
@@ -274,8 +275,7 @@ export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries<Call>({
   logdet: {
     arity: [1, 1],
     cost: eliminationCost,
-    apply: (algebra, [matrix]) =>
-      negate(applyToDefiniteMatrix(algebra, "negativeLogDet", matrix, "logdet")),
+    apply: ({ graph }, [matrix]) => criterionOf(graph, designMatrixOf(matrix, "logdet")),
   },
 
   // Making and rearranging arrays.

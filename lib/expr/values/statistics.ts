@@ -1,30 +1,15 @@
 /**
- * Builds functions of a whole vector or matrix in the expression graph: deviations from the mean,
- * the geometric mean, the sum of the largest elements, and the criteria of D- and A-optimal design.
+ * Builds functions of a whole vector in the expression graph: deviations from the mean,
+ * the geometric mean, and the sum of the largest elements.
  */
 import { ModelError } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
-import type { JointName } from "../functions/registry.ts";
-import {
-  type Affine,
-  constant,
-  isConstant,
-  isLinear,
-  largestCoefficient,
-  scale,
-  subtract,
-} from "../graph/affine.ts";
+import { type Affine, constant, isConstant, scale, subtract } from "../graph/affine.ts";
 import { type Algebra, total } from "./algebra.ts";
-import { withColumnsInRowOrder } from "./alignment.ts";
-import { squareOrder } from "./arrays.ts";
 import { itemsOf, toNumber, type Value } from "./tensor.ts";
 
 /** The mean is subtracted from each element only up to this count n, since that makes n² coefficients. */
 const MAX_CENTRED_COUNT = 400;
-/** Two mirrored entries of a matrix are equal if they differ by at most this share of their scale. */
-const SYMMETRY_TOLERANCE = 1e-9;
-/** The largest order of a matrix of variables in a spectral function, whose Hessian has order⁴/4 entries. */
-const MAX_MATRIX_ORDER = 40;
 
 /** Sums whose squares add up to Σ (item − mean)². */
 export function deviations(items: Affine[]): Affine[] {
@@ -76,47 +61,4 @@ export function sumLargest(algebra: Algebra, [array, count]: Value[]): Affine {
   }
   if (k === items.length) return total(items);
   return k === 1 ? algebra.max(items) : algebra.graph.apply("sumLargest", items, [k]);
-}
-
-/** The scale of a matrix entry, for comparing it with its mirror image. */
-function scaleOf(entry: Affine): number {
-  return largestCoefficient(entry) + Math.abs(entry.constant);
-}
-
-/**
- * Applies a function that `needsDefiniteMatrix` to a symmetric matrix that is linear in the
- * variables. `name` is the call as the user wrote it, for messages.
- */
-export function applyToDefiniteMatrix(
-  algebra: Algebra,
-  op: JointName,
-  matrix: Value,
-  name: string,
-): Affine {
-  const n = squareOrder(matrix, name);
-  const items = itemsOf(withColumnsInRowOrder(matrix));
-  if (!items.every(isLinear)) {
-    throw new ModelError(`${name} takes a matrix that is linear in the variables.`);
-  }
-  if (n > MAX_MATRIX_ORDER && !items.every(isConstant)) {
-    throw new ModelError(`${name} takes a matrix of variables up to order ${MAX_MATRIX_ORDER}.`);
-  }
-  const triangle: Affine[] = [];
-  for (let i = 0; i < n; i++) {
-    for (let j = 0; j <= i; j++) {
-      const entry = items[i * n + j];
-      const size = scaleOf(entry) +
-        Math.sqrt(scaleOf(items[i * n + i]) * scaleOf(items[j * n + j]));
-      if (scaleOf(subtract(entry, items[j * n + i])) > SYMMETRY_TOLERANCE * size) {
-        const pair = `[${i + 1}, ${j + 1}] and [${j + 1}, ${i + 1}]`;
-        throw new ModelError(
-          `${name} takes a symmetric matrix, but ${pair} differ. Write (M + M') / 2 to make it so.`,
-        );
-      }
-      triangle.push(entry);
-    }
-  }
-  const result = algebra.graph.apply(op, triangle);
-  if (Number.isNaN(result.constant)) throw new ModelError("the matrix is not positive definite.");
-  return result;
 }

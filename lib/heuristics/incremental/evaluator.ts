@@ -252,6 +252,7 @@ export class IncrementalEvaluator {
     this.work += 12;
     if (operations[k] === "unary") return UNARY[op as UnaryName].value(sums[from], params[0]);
     for (let s = from; s < to; s++) this.args[s - from] = sums[s];
+    this.work += JOINT[op as JointName].work?.(params) ?? 0;
     return JOINT[op as JointName].value(this.args, to - from, params);
   }
 

@@ -2,8 +2,10 @@
  * Simulated annealing as a primal heuristic. Its runs start from the incumbent, and grow ever longer.
  * Between them, short cold runs repair the rounded solution of the latest relaxation.
  */
-import { done, type Task } from "../../base/task.ts";
+import { done, type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
+import { JOINT, type JointName } from "../../expr/functions/registry.ts";
+import type { GraphNode } from "../../expr/graph/graph.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { type Formulation, isTooLargeToCopy, unfixedVariables } from "../../problem/problem.ts";
 import type { Subsolver } from "../../scheduler/subsolver.ts";
@@ -19,10 +21,15 @@ export const LOCAL_SEARCH: PrimalHeuristic = {
     const free = unfixedVariables(problem);
     const discreteCount = free.filter((j) => isDiscrete(problem.domains[j])).length;
     const isSuited = discreteCount >= problem.settings.heuristics.minDiscreteShare * free.length &&
-      !isTooLargeToCopy(problem);
+      !isTooLargeToCopy(problem) && !problem.nodes.some(isCostly);
     return done(isSuited ? new LocalSearch(site) : undefined);
   },
 };
+
+/** Whether a node takes so long to evaluate that a search could make only a few moves. */
+function isCostly({ op, params }: GraphNode): boolean {
+  return (JOINT[op as JointName]?.work?.(params) ?? 0) > WORK_PER_PAUSE;
+}
 
 class LocalSearch implements Subsolver {
   readonly warmUpWork: number;

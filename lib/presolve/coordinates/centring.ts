@@ -10,6 +10,7 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
 import type { Formulation } from "../../problem/problem.ts";
 import { type PresolveRule, recordOf } from "../rule.ts";
+import { withCountedForms } from "./counted_forms.ts";
 import { designOf, orthogonalCoordinates } from "./orthogonal.ts";
 import { farOrigins } from "./origins.ts";
 import { decimalOf, withOrigins } from "./shifting.ts";
@@ -34,13 +35,17 @@ export const CENTRING_RULE: PresolveRule<Formulation, Centring> = {
   *apply(original) {
     const origins = farOrigins(original);
     const shifted = origins.size ? withOrigins(original, origins) : original;
-    const mixing = yield* orthogonalFreeVariables(shifted);
+    const counts = yield* withCountedForms(shifted);
+    const mixing = counts?.change ?? (yield* orthogonalFreeVariables(shifted));
     if (!mixing && !origins.size) return undefined;
     const notes: string[] = [];
     if (origins.size) notes.push(`moved the origin of ${counted(origins.size, "variable")}`);
-    if (mixing) notes.push(`made ${counted(mixing.images.size, "column")} orthogonal to the rest`);
+    if (counts) notes.push(`made variables of ${counted(counts.change.images.size, "form")}`);
+    else if (mixing) {
+      notes.push(`made ${counted(mixing.images.size, "column")} orthogonal to the rest`);
+    }
     return {
-      formulation: mixing ? withMixing(shifted, mixing) : shifted,
+      formulation: counts?.formulation ?? (mixing ? withMixing(shifted, mixing) : shifted),
       record: { origins, mixing },
       note: notes.join(", "),
     };

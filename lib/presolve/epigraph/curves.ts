@@ -83,7 +83,6 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
     ratios,
     rank: isPerspective ? 1 : n,
     hessianFactor(u, rows) {
-      if (fn.hessianFactor) return fn.hessianFactor(u, n, p, rows);
       // The function gives its Hessian as outer·v·v' plus a diagonal. By default v is the gradient.
       const v = new Float64Array(n);
       const diagonal = new Float64Array(n);
@@ -104,6 +103,7 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
           hessian[i * n + k] = sign * (outer * v[i] * v[k] + (i === k ? diagonal[i] : 0));
         }
       }
+      fn.denseHessian?.(u, n, p, [...over.keys()], hessian);
       rows.fill(0, 0, n * n);
       const factor = finish(factorSemidefinite(hessian, n, FEASIBILITY));
       factor.rows?.forEach((row, i) => rows.set(row, i * n));

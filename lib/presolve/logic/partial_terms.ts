@@ -19,7 +19,7 @@ import {
   term,
 } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
-import { diagonalOf } from "../../algebra/dense/packed_symmetric.ts";
+import { definiteWeight } from "../../expr/functions/spectral.ts";
 import { isUnary, UNARY } from "../../expr/functions/registry.ts";
 import {
   domainOfArgument,
@@ -198,7 +198,7 @@ export class PartialTerms {
   private rangeOfCopy(node: GraphNode, k: number): Interval {
     const { graph, domains, ranges } = this.draft;
     const [low, high] = clampedRange(ranges.ofSum(node.args[k]), domainOfArgument(node, k));
-    // The entries of a matrix must be able to form the identity.
+    // The copies must be able to take the weights of `definiteWeight`.
     if (isSpectral(node)) return [Math.min(low, 0), Math.max(high, 1)];
     if (node.op === "lookup") return [Math.floor(low), Math.ceil(high)];
     // A bound of a discrete argument moves one step off a pole at 0, which keeps the term bounded.
@@ -233,11 +233,10 @@ export class PartialTerms {
 }
 
 /**
- * A value of argument `k`, within a range, at which the node is defined. For a matrix it is the
- * identity's entry.
+ * A value of argument `k`, within a range, at which the node is defined.
  */
 function valueInDomain(node: GraphNode, k: number, range: Interval): number {
-  if (isSpectral(node)) return Number(diagonalOf([...node.args.keys()]).includes(k));
+  if (isSpectral(node)) return definiteWeight(node.params, k);
   const value = interiorPoint(range);
   return value === poleOf(node, k) ? interiorPoint([value, range[1]]) : value;
 }

@@ -50,7 +50,7 @@ import {
   type QuadraticTerm,
   splitQuadratic,
 } from "../../expr/graph/quadratic.ts";
-import { continuationThreshold } from "../../expr/graph/spectral_threshold.ts";
+import { continued } from "../../expr/functions/spectral.ts";
 import { Algebra, total } from "../../expr/values/algebra.ts";
 import type { ConvexFunction } from "../../problem/problem.ts";
 import { withRelativeEntropies } from "./entropy.ts";
@@ -316,10 +316,8 @@ export class ConvexityProver {
         (arg.curvature < 0 || argRanges[k][0] >= domainStartOf(node, k)))
     );
     if (!composes) return undefined;
-    if (JOINT[node.op as JointName]?.hessianFactor) {
-      // A function of a matrix records where it is continued beyond the definite matrices.
-      const edge = continuationThreshold(node.args);
-      return { sum: this.graph.apply(node.op, node.args, [edge]), curvature };
+    if (JOINT[node.op as JointName]?.needsDefiniteMatrix) {
+      return { sum: this.graph.apply(node.op, node.args, continued(node.params)), curvature };
     }
     if (node.args.every(isLinear)) return { sum: term(id), curvature };
     return { sum: this.graph.apply(node.op, inner.map(({ sum }) => sum), node.params), curvature };

@@ -4,7 +4,8 @@
  */
 import type { Task } from "../../base/task.ts";
 import { isPiecewiseLinear } from "../../expr/functions/registry.ts";
-import { reachable } from "../../expr/graph/graph.ts";
+import { pencilOf } from "../../expr/functions/spectral.ts";
+import { isSpectral, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isQuadraticNode } from "../../expr/graph/quadratic.ts";
 import { isDiscrete } from "../../problem/domain.ts";
@@ -55,7 +56,11 @@ export function structureOf(problem: Problem): Structure {
     smooth.length >=
       Math.max(settings.minInteriorTerms, settings.interiorTermsPerDiscrete * discreteCount);
   const sparse = hasManyTerms ? "terms" : "cuts";
-  if (size > settings.maxQpSize || !used.length) return sparse;
+  // A criterion of design ties all its weights together, which tangent cuts describe badly. Few of
+  // those weights are positive, so Newton's method has a small working set.
+  const isDesign = used.some(isSpectral) && !nonlinear.length &&
+    rows.length <= settings.maxNewtonSize;
+  if ((size > settings.maxQpSize && !isDesign) || !used.length) return sparse;
 
   // The LP bounds terms of one variable by secants and perspective cuts, and norms of binaries by
   // their envelopes. All of those are stronger than the continuous relaxation that a kernel solves.
@@ -80,7 +85,8 @@ export function structureOf(problem: Problem): Structure {
   );
   const hasFewRows = rows.length + nonlinear.length <= Math.max(settings.fewRows, free.length / 2);
   const hasDenseCuts = !nonlinear.length && entries >= settings.denseTermEntries * size;
-  const suitsNewton = isSmooth && smooth.length === used.length && size <= settings.maxNewtonSize &&
+  const isSmallEnough = size <= settings.maxNewtonSize || isDesign;
+  const suitsNewton = isSmooth && smooth.length === used.length && isSmallEnough &&
     (hasFewRows || !discreteCount || hasDenseCuts);
   return suitsNewton ? "smooth" : sparse;
 }
@@ -131,6 +137,13 @@ export function* chooseKernel(
     return { kernel: interior, name: "an interior point method", solveWork: 3000 * (n + m) };
   }
   if (structure !== "smooth") return undefined;
-  const solveWork = tableau * (5 + n / 3);
-  return { kernel: new NewtonKernel(problem), name: "Newton's method", solveWork };
+  // The first point needs more runs than a design has parameters.
+  const startCount = problem.nodes.filter(isSpectral).reduce(
+    (count, { params }) => Math.max(count, 2 * pencilOf(params).order),
+    problem.settings.relaxations.maxNewtonSize,
+  );
+  const kernel = new NewtonKernel(problem, startCount);
+  const working = Math.min(n, startCount);
+  const solveWork = (working + m) ** 2 * (5 + working / 3) + 5 * kernel.evaluationWork;
+  return { kernel, name: "Newton's method", solveWork };
 }

@@ -17,7 +17,7 @@ import {
   SIZE_FLOOR,
 } from "../../base/tolerances.ts";
 import { nearestIn } from "../../problem/domain.ts";
-import type { Program } from "../../problem/program.ts";
+import type { Atom, Program } from "../../problem/program.ts";
 import { Certificate } from "../../proof/certificate.ts";
 import { lagrangianBound, refinedBound } from "./interior_bound.ts";
 import { PrimalDual } from "./primal_dual.ts";
@@ -59,10 +59,12 @@ export function* solveByInteriorPoint(
   cutoff: number,
   options: InteriorPointOptions = {},
 ): Task<InteriorPointResult | undefined> {
-  if (!program.atoms.every(({ curve }) => curve.hessianFactor)) return undefined;
+  const budget = options.factorBudget ?? program.settings.newton.maxFactorWork;
+  const isWithinReach = ({ curve, args }: Atom): boolean =>
+    curve.hessianFactor !== undefined && (curve.rank ?? 1) * args.length ** 2 <= budget;
+  if (!program.atoms.every(isWithinReach)) return undefined;
   const smooth = new SmoothProgram(program);
   yield;
-  const budget = options.factorBudget ?? program.settings.newton.maxFactorWork;
   const system = yield* QuasiDefinite.of(program.cost.length, smooth, budget);
   return system && (yield* converge(new PrimalDual(smooth, system), cutoff, options));
 }

@@ -37,14 +37,21 @@ export class NewtonKernel implements Kernel {
   private readonly curvatures: Float64Array;
   /** By level of the tree: x, and then the multipliers of the nonlinear constraints. */
   private readonly saved: Float64Array[] = [];
+  private isFirstSolve = true;
 
-  constructor(private readonly problem: Problem) {
-    this.point = new SqpPoint(problem);
+  /** At the first point, about `startCount` variables are between their bounds. */
+  constructor(private readonly problem: Problem, startCount = Infinity) {
+    this.point = new SqpPoint(problem, startCount);
     this.subproblem = new SqpSubproblem(this.point);
     this.prover = new SqpBound(this.point, this.subproblem, problem.settings.newton.maxRefinements);
     this.x = this.point.x;
     this.reducedCosts = this.prover.certificate.reducedCosts;
     this.curvatures = new Float64Array(this.x.length);
+  }
+
+  /** About how much work it takes to evaluate the objective and the constraints. */
+  get evaluationWork(): number {
+    return this.point.tapes.reduce((sum, { size }) => sum + size, 0);
   }
 
   /**
@@ -56,12 +63,25 @@ export class NewtonKernel implements Kernel {
     this.bound = -Infinity;
     point.moveInto(box);
     if (!point.evaluate()) return false;
-    for (let iteration = 0; iteration < this.problem.settings.newton.maxIterations; iteration++) {
+    if (this.isFirstSolve && !(yield* this.moveOntoRows(box))) return false;
+    const { nonlinear, settings } = this.problem;
+    // Beside a nonlinear constraint, reduced costs change too much from one step to the next.
+    const costs = nonlinear.length ? new Float64Array(this.x.length) : this.reducedCosts;
+    let isInfeasible = false;
+    for (let iteration = 0; iteration < settings.newton.maxIterations; iteration++) {
+      const holdsAny = point.chooseWorkingSet(
+        costs,
+        settings.relaxations.maxNewtonSize,
+        isInfeasible,
+      );
       subproblem.load(box);
       let status = tableau.run(Infinity, false);
       for (; status === "paused"; status = tableau.run(Infinity, true)) yield;
-      if (status === "infeasible") {
-        this.bound = prover.provesInfeasible(box) ? Infinity : -Infinity;
+      isInfeasible = status === "infeasible";
+      if (isInfeasible) {
+        // A ray that proves nothing shows by its reduced costs which variables are missing.
+        if (prover.provesInfeasible(box)) this.bound = Infinity;
+        else if (holdsAny) continue;
         return this.bound === Infinity;
       }
       if (status !== "optimal") return false;
@@ -82,6 +102,30 @@ export class NewtonKernel implements Kernel {
       yield;
     }
     return false;
+  }
+
+  /**
+   * Moves the first point onto the linear rows, if that keeps it off its bounds. Newton's step from
+   * far outside them would end on a face of the box, which may be a pole. Returns false if the
+   * point cannot be evaluated.
+   */
+  private *moveOntoRows(box: Region): Task<boolean> {
+    const { x, point, subproblem } = this;
+    const { tableau, solution } = subproblem;
+    this.isFirstSolve = false;
+    if (this.problem.nonlinear.length || !point.linearCount) return true;
+    point.chooseWorkingSet(this.reducedCosts, 0, false);
+    subproblem.load(box, true);
+    let status = tableau.run(Infinity, false);
+    for (; status === "paused"; status = tableau.run(Infinity, true)) yield;
+    if (status !== "optimal") return true;
+    subproblem.readSolution();
+    const free = point.free.subarray(0, point.freeCount);
+    if (!free.every((j, p) => box.lower[j] < solution[p] && solution[p] < box.upper[j])) {
+      return true;
+    }
+    free.forEach((j, p) => x[j] = solution[p]);
+    return point.evaluate();
   }
 
   save(level: number): void {

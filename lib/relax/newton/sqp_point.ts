@@ -28,20 +28,25 @@ export class SqpPoint {
    */
   magnitude = 0;
   readonly gradientSizes: Float64Array;
-  /** The first `freeCount` of `free` are the variables that the box does not fix. */
+  /** The first `freeCount` of `free` are the working set: the variables that the next step may move. */
   readonly free: Int32Array;
   freeCount = 0;
   /** By variable: its index in `free`, or -1. */
   readonly freeIndexOf: Int32Array;
   /** Scratch space for the sizes of one tape's gradient. */
   private readonly sizes: Float64Array;
+  private box: Region;
 
-  constructor(problem: Problem) {
+  constructor(problem: Problem, startCount: number) {
     const n = problem.domains.length;
+    this.box = problem;
     const functions = [problem.cost, ...problem.nonlinear];
-    // Poles and infinite slopes lie on bounds, so the first point keeps off them.
+    // Poles and infinite slopes lie on bounds, so the first point keeps off them. In a large problem
+    // only an even sample of the variables does, so that the first working set is small.
+    const share = startCount / n;
     this.x = problem.lower.map((low, j) => {
-      const margin = Math.min((problem.upper[j] - low) / 2, 2);
+      const isSampled = share >= 1 || Math.floor((j + 1) * share) > Math.floor(j * share);
+      const margin = isSampled ? Math.min((problem.upper[j] - low) / 2, 2) : 0;
       return clamp(0, low + margin, problem.upper[j] - margin);
     });
     this.tapes = functions.map((fn) => new HessianTape(problem.nodes, [minorant(fn, problem)]));
@@ -51,19 +56,47 @@ export class SqpPoint {
     this.rowScales = new Float64Array(problem.nonlinear.length);
     this.gradient = new Float64Array(n);
     this.gradientSizes = new Float64Array(n);
-    this.free = new Int32Array(n);
+    this.free = new Int32Array(Math.min(n, problem.settings.relaxations.maxQpSize));
     this.freeIndexOf = new Int32Array(n);
     this.sizes = new Float64Array(Math.max(...this.tapes.map(({ adjoints }) => adjoints.length)));
   }
 
-  /** Moves x into a box, and lists the variables that the box leaves free. */
-  moveInto({ lower, upper }: Region): void {
-    this.freeCount = 0;
-    for (let j = 0; j < this.x.length; j++) {
-      this.x[j] = clamp(this.x[j], lower[j], upper[j]);
-      this.freeIndexOf[j] = lower[j] < upper[j] ? this.freeCount : -1;
-      if (lower[j] < upper[j]) this.free[this.freeCount++] = j;
+  moveInto(box: Region): void {
+    const { x } = this;
+    this.box = box;
+    for (let j = 0; j < x.length; j++) x[j] = clamp(x[j], box.lower[j], box.upper[j]);
+  }
+
+  /**
+   * Chooses the working set: the variables between their bounds, and at most `maxEntering` of those
+   * at a bound, the ones that `reducedCosts` pull off it the hardest. With `keepsPresent`, none
+   * leaves. Returns whether it holds back any variable that the box does not fix.
+   */
+  chooseWorkingSet(
+    reducedCosts: Float64Array,
+    maxEntering: number,
+    keepsPresent: boolean,
+  ): boolean {
+    const { x, freeIndexOf } = this;
+    const { lower, upper } = this.box;
+    const pullOn = (j: number): number => x[j] === lower[j] ? -reducedCosts[j] : reducedCosts[j];
+    const chosen: number[] = [];
+    const entering: number[] = [];
+    let unfixed = 0;
+    for (let j = 0; j < x.length; j++) {
+      if (lower[j] === upper[j]) continue;
+      unfixed++;
+      const isBetween = lower[j] < x[j] && x[j] < upper[j];
+      if (isBetween || (keepsPresent && freeIndexOf[j] >= 0)) chosen.push(j);
+      else if (!(pullOn(j) < 0)) entering.push(j);
     }
+    if (entering.length > maxEntering) entering.sort((i, j) => pullOn(j) - pullOn(i));
+    const all = chosen.concat(entering.slice(0, maxEntering)).slice(0, this.free.length);
+    this.freeCount = all.length;
+    this.free.set(Int32Array.from(all).sort());
+    freeIndexOf.fill(-1);
+    for (let p = 0; p < all.length; p++) freeIndexOf[this.free[p]] = p;
+    return all.length < unfixed;
   }
 
   /**
@@ -71,7 +104,7 @@ export class SqpPoint {
    * domain.
    */
   evaluate(): boolean {
-    const { x, rows, sizes } = this;
+    const { x, rows, sizes, box } = this;
     rows.count = this.linearCount;
     for (let f = 0; f < this.tapes.length; f++) {
       const tape = this.tapes[f];
@@ -82,7 +115,7 @@ export class SqpPoint {
       let limit = -this.values[f];
       for (let k = 0; k < variables.length; k++) {
         // The derivative in a fixed variable plays no part, and may be infinite.
-        if (this.freeIndexOf[variables[k]] < 0) {
+        if (box.lower[variables[k]] === box.upper[variables[k]]) {
           partials[k] = 0;
           sizes[k] = 0;
         }

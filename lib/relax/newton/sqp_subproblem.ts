@@ -36,7 +36,7 @@ export class SqpSubproblem {
   private readonly gradient: Float64Array;
 
   constructor(private readonly point: SqpPoint) {
-    const n = point.x.length;
+    const n = point.free.length;
     const nonlinearCount = point.rowScales.length;
     const m = point.linearCount + nonlinearCount;
     this.tableau = new Tableau(n + m);
@@ -53,20 +53,24 @@ export class SqpSubproblem {
 
   /**
    * Builds the subproblem at the point, which must just have been evaluated, and gives it to the
-   * tableau.
+   * tableau. With `isProjection` it has no objective but the distance from the point, in which each
+   * variable counts inversely to its room, so that a budget shrinks them all in proportion.
    */
-  load({ lower, upper }: Region): void {
+  load({ lower, upper }: Region, isProjection = false): void {
     const { point, hessian, tableau, denseRows, gradient, start } = this;
     const { x, rows, free, freeIndexOf, freeCount: size } = point;
     this.rowScales.set(point.rowScales);
     this.hessianWeights.set(this.multipliers);
     hessian.fill(0, 0, size * size);
-    this.addHessian(hessian);
+    if (!isProjection) this.addHessian(hessian);
     for (let at = 0; at < size * size; at++) if (!Number.isFinite(hessian[at])) hessian[at] = 0;
     for (let p = 0; p < size; p++) {
       const j = free[p];
       hessian[p * size + p] *= 1 + DAMPING;
-      gradient[p] = point.gradient[j];
+      gradient[p] = isProjection ? 0 : point.gradient[j];
+      if (isProjection) {
+        hessian[p * size + p] = 1 / Math.min(x[j] - lower[j], upper[j] - x[j], 1 + Math.abs(x[j]));
+      }
       start[p] = x[j];
       tableau.lower[p] = lower[j];
       tableau.upper[p] = upper[j];
