@@ -10,6 +10,7 @@ import { GomorySeparator } from "./gomory.ts";
 import { ImpliedBoundSeparator } from "./implied_bounds.ts";
 import { Knapsack } from "./knapsack.ts";
 import { PathSeparator } from "./paths.ts";
+import { ProductSeparator } from "./product_cuts.ts";
 import { KnapsackCuts } from "./rounding.ts";
 import { Round, type Separator } from "./separator.ts";
 import { ZeroHalfSeparator } from "./zero_half.ts";
@@ -28,6 +29,7 @@ interface SeparatorContext {
 const FAMILIES: ((context: SeparatorContext) => Separator)[] = [
   ({ program }) => new ImpliedBoundSeparator(program),
   ({ program }) => new CliqueSeparator(program),
+  ({ program }) => new ProductSeparator(program),
   ({ knapsackCuts }) => new PathSeparator(knapsackCuts),
   ({ knapsackCuts }) => new ZeroHalfSeparator(knapsackCuts),
   ({ knapsackCuts }) => new GomorySeparator(knapsackCuts),

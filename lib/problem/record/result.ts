@@ -46,6 +46,7 @@ export type CutKind =
   | "clique"
   | "cover"
   | "zeroHalf"
+  | "product"
   | "lazy";
 
 /** A part of a solve that is timed by itself. */

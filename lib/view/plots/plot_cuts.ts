@@ -41,6 +41,7 @@ const KINDS: Record<CutKind, string> = {
   clique: "clique cuts",
   cover: "cover cuts",
   zeroHalf: "zero-half cuts",
+  product: "product cuts",
   lazy: "lazy rows",
 };
 
