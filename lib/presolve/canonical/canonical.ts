@@ -20,9 +20,11 @@ import { MONOTONE_OBJECTIVE } from "./monotone.ts";
 import { canonicalMaps, type CanonicalRecord } from "./postsolve.ts";
 import { SHORTER_ARGUMENTS } from "./shortening.ts";
 import { CONE_SLACKS, ROWS_AS_BOUNDS } from "./slacks.ts";
+import { removableZeros, ZERO_VARIABLES } from "./zeros.ts";
 
 /** Each pass applies the first of these that changes anything, until none does. */
 const RULES: readonly Rule[] = [
+  ZERO_VARIABLES,
   ROWS_AS_BOUNDS,
   CONE_SLACKS,
   // An epigraph variable must be eliminated before its constraint is split into several.
@@ -50,7 +52,7 @@ function* canonicalForm(
   original: Formulation,
   request: RuleContext,
 ): Task<RuleResult<Formulation, CanonicalRecord> | undefined> {
-  if (!isWorthTrying(original)) return undefined;
+  if (!isWorthTrying(original) && !removableZeros(original).length) return undefined;
   const draft = new CanonicalDraft(original, request);
   const suits = (rule: Rule): boolean => rule.suits?.(draft) ?? true;
   const rules = RULES.filter(suits);

@@ -5,7 +5,8 @@
  * Reid (1972). Only c is returned, as the columns' units. An LP's tolerances are absolute in those
  * units.
  */
-import type { Affine } from "../../expr/graph/affine.ts";
+import { INTEGRALITY } from "../../base/tolerances.ts";
+import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { countIn, isBinary, isDiscrete, spacing } from "../../problem/domain.ts";
@@ -36,24 +37,34 @@ export function columnUnits(problem: Problem): Float64Array {
     { ids, coefficients }: Pick<Affine, "ids" | "coefficients">,
     isRow: boolean,
   ): void => {
+    // An entry that is tiny beside both its row and its column, as in the tail of a table, is no
+    // matter of units.
+    const rowMax = largestCoefficient({ coefficients });
+    const matters = (k: number): boolean =>
+      isCounted[ids[k]] &&
+      Math.abs(coefficients[k]) >= INTEGRALITY * Math.min(rowMax, largest[ids[k]]);
     let sumOfLogs = 0;
     let count = 0;
     for (let k = 0; k < ids.length; k++) {
-      if (!isCounted[ids[k]]) continue;
-      largest[ids[k]] = Math.max(largest[ids[k]], Math.abs(coefficients[k]));
+      if (!matters(k)) continue;
       sumOfLogs += Math.log2(Math.abs(coefficients[k])) + logUnits[ids[k]];
       count++;
     }
     if (isRow && count < 2) return;
     const target = isRow ? sumOfLogs / count : 0;
     for (let k = 0; k < ids.length; k++) {
-      if (!isCounted[ids[k]]) continue;
+      if (!matters(k)) continue;
       totals[ids[k]] += target - Math.log2(Math.abs(coefficients[k]));
       counts[ids[k]]++;
     }
   };
   const reached = reachable(nodes, [cost, ...nonlinear].map(({ sum }) => sum));
   const args = Array.from(reached).flatMap((id) => nodes[id - FIRST_NODE]?.args ?? []);
+  for (const { ids, coefficients } of [...rows, ...args]) {
+    ids.forEach((j, k) => {
+      if (isCounted[j]) largest[j] = Math.max(largest[j], Math.abs(coefficients[k]));
+    });
+  }
   for (let pass = 0; pass < scalingPasses; pass++) {
     totals.fill(0);
     // A count that starts above 0 draws every unit a little towards 1.

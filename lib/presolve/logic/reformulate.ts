@@ -8,8 +8,13 @@
  */
 import { counted } from "../../base/error.ts";
 import { done, type Task } from "../../base/task.ts";
-import { containsLogic, type Graph, reachable } from "../../expr/graph/graph.ts";
-import { isLogic } from "../../expr/functions/registry.ts";
+import {
+  containsLogic,
+  type Graph,
+  isConvexEverywhere,
+  reachable,
+} from "../../expr/graph/graph.ts";
+import { isLogic, isPredicate } from "../../expr/functions/registry.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation, Indicator } from "../../problem/problem.ts";
@@ -110,7 +115,9 @@ function* encodeLogic(draft: LogicDraft, encoder: Encoder): Task<void> {
   draft.objective = yield* encoder.encodeOutermost(draft.objective, 1);
   const statements: Condition[] = [];
   const encoded: Condition[] = [];
+  const declaredRanges = new Ranges(draft.graph.nodes, draft.original);
   for (const condition of draft.conditions) {
+    if (isSlackCount(draft.graph, declaredRanges, condition)) continue;
     if (isStatement(draft.graph, condition)) {
       statements.push(condition);
       continue;
@@ -125,6 +132,24 @@ function* encodeLogic(draft: LogicDraft, encoder: Encoder): Task<void> {
     draft.constraint = constraint;
     yield* encoder.requireStatement(sum);
   }
+}
+
+/**
+ * Whether a condition counts comparisons and can never bind, as a limit on the non-zeros cannot once
+ * enough of them are fixed at 0. It then needs no binaries.
+ */
+function isSlackCount(graph: Graph, declaredRanges: Ranges, condition: Condition): boolean {
+  const { sum, lower, upper, strict } = condition;
+  if (strict || sum.ids.length < 2 || !sum.ids.every((id) => isPredicate(graph.node(id)?.op))) {
+    return false;
+  }
+  // Propagated bounds may rest on this very condition, so the declared ones are used.
+  const [min, max] = declaredRanges.ofSum(sum);
+  // Any other function may restrict its arguments to its domain.
+  return lower <= min && max <= upper &&
+    nodesBelow(graph.nodes, [sum]).every((node) =>
+      isPredicate(node.op) || isConvexEverywhere(node)
+    );
 }
 
 /**

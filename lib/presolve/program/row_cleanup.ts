@@ -5,7 +5,12 @@
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { DISCARD_MARGIN, FEASIBILITY, FINE_FEASIBILITY } from "../../base/tolerances.ts";
+import {
+  DISCARD_MARGIN,
+  FEASIBILITY,
+  FINE_FEASIBILITY,
+  UPDATE_NOISE,
+} from "../../base/tolerances.ts";
 import { largestCoefficient } from "../../expr/graph/affine.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
@@ -30,8 +35,10 @@ export function simplifyRows(program: Program): Changes | undefined {
     const tolerance = DISCARD_MARGIN * size +
       (row.ids.length ? FINE_FEASIBILITY * size : FEASIBILITY);
     if (min > row.upper + tolerance || max < row.lower - tolerance) return undefined;
-    const lower = min < row.lower - SUM_ERROR * size ? row.lower : -Infinity;
-    const upper = max > row.upper + SUM_ERROR * size ? row.upper : Infinity;
+    // A side that no point misses by more than this is lost on an LP, and only costs it pivots.
+    const negligible = SUM_ERROR * size + UPDATE_NOISE * largestCoefficient(row);
+    const lower = min < row.lower - negligible ? row.lower : -Infinity;
+    const upper = max > row.upper + negligible ? row.upper : Infinity;
     if (!row.ids.length || (lower === -Infinity && upper === Infinity)) continue;
     // An equation keeps both its limits, so that it can still be used for a substitution.
     const staysAsItIs = row.lower === row.upper || (lower === row.lower && upper === row.upper);
