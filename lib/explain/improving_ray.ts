@@ -6,11 +6,11 @@
  */
 import type { Program } from "../problem/program.ts";
 import { valueOf } from "../problem/column_map.ts";
-import { hasLinearTails } from "../expr/functions/registry.ts";
+import { hasLinearTails, isUnary, UNARY, type UnaryName } from "../expr/functions/registry.ts";
 import type { Task } from "../base/task.ts";
 import { FEASIBILITY } from "../base/tolerances.ts";
-import { largestCoefficient } from "../expr/graph/affine.ts";
-import { Ranges, reachable } from "../expr/graph/graph.ts";
+import { isLinear, largestCoefficient, SumBuilder } from "../expr/graph/affine.ts";
+import { NO_PARAMETER, Ranges, reachable } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import { liftToProgram } from "../presolve/epigraph/epigraph.ts";
 import { clamp } from "../problem/domain.ts";
@@ -38,6 +38,42 @@ export function* findImprovingRay(problem: Problem): Task<ImprovingRay | undefin
   if (!mayHaveAsymptote && new Ranges(nodes, problem).ofSum(cost.sum)[0] > -Infinity) {
     return undefined;
   }
+  const sample = withSampledLoss(problem);
+  if (sample && !(yield* findRayOfProblem(sample))) return undefined;
+  return yield* findRayOfProblem(problem);
+}
+
+/**
+ * A problem with far fewer terms that has every improving ray of this one, if the objective is a long
+ * sum of losses with a flat left tail, such as a logistic one. It keeps a sample of them. For the
+ * rest it has one softplus of the sum of their arguments, which is nowhere steeper than they are far
+ * away, and which falls along any direction on which they all do.
+ */
+function withSampledLoss(problem: Problem): Problem | undefined {
+  const { nodes, cost, domains, settings } = problem;
+  const { ids, coefficients } = cost.sum;
+  const stride = Math.floor(ids.length / (settings.explain.raySampleSize * domains.length));
+  if (stride < 2) return undefined;
+  const kept = new SumBuilder();
+  const omitted = new SumBuilder();
+  ids.forEach((id, k) => {
+    const node = nodes[id - FIRST_NODE];
+    const isLoss = node && isUnary(node.op) && isLinear(node.args[0]) && coefficients[k] > 0;
+    const slopes = isLoss ? UNARY[node.op as UnaryName].asymptoticSlopes?.(node.params[0]) : [];
+    if (k % stride && slopes?.[0] === 0 && slopes[1] >= 1) {
+      omitted.add(node.args[0], coefficients[k]);
+    } else kept.addTerm(id, coefficients[k]);
+  });
+  const argument = { ...omitted.build(), constant: 0 };
+  if (!argument.ids.length) return undefined;
+  return {
+    ...problem,
+    nodes: [...nodes, { op: "softplus", args: [argument], params: NO_PARAMETER }],
+    cost: { ...cost, sum: kept.addTerm(FIRST_NODE + nodes.length, 1).build() },
+  };
+}
+
+function* findRayOfProblem(problem: Problem): Task<ImprovingRay | undefined> {
   const epigraph = yield* liftToProgram(problem);
   const ray = yield* findRayByLp(epigraph);
   return ray?.isUnbounded ? ray : (yield* findRayInCone(epigraph)) ?? ray;

@@ -12,12 +12,14 @@
 import { handlersOf, propagateAll } from "../constraints/handler_list.ts";
 import type { Task } from "../base/task.ts";
 import { constant, shift } from "../expr/graph/affine.ts";
+import { offerGreedy } from "../heuristics/primal/support_swaps.ts";
 import { auxiliaryContext, type Context } from "../incumbents/context.ts";
 import type { Point } from "../incumbents/pool.ts";
 import { Propagator } from "../presolve/rows/propagation.ts";
 import { type Problem, withoutDerivedVariables } from "../problem/problem.ts";
 import type { Status } from "../problem/record/result.ts";
 import type { ImprovingRay } from "../relax/lp/recession.ts";
+import { Selection } from "../relax/support/selection.ts";
 import type { OpenNode } from "../search/open_nodes.ts";
 import { divergenceWarning } from "../search/search.ts";
 import { BOX_RADII, boxed } from "./artificial_box.ts";
@@ -41,8 +43,14 @@ export interface RayAnalysis {
 export function* analyseRays(context: Context, makeSearch: SearchFactory): Task<RayAnalysis> {
   const ray = yield* findImprovingRay(withoutDerivedVariables(context.problem));
   if (!ray) return {};
-  if (context.problem.indicators) return yield* branchOnIndicators(context, makeSearch);
-  return { verdict: yield* decideUnbounded(context, ray, makeSearch) };
+  if (!context.problem.indicators) {
+    return { verdict: yield* decideUnbounded(context, ray, makeSearch) };
+  }
+  // One column that separates a few rows of data leaves a sparse fit with no optimum. Its user still
+  // wants a good fit, and not just any point.
+  const selection = ray.isUnbounded ? undefined : Selection.of(context.problem);
+  if (selection) yield* offerGreedy(context, selection);
+  return yield* branchOnIndicators(context, makeSearch);
 }
 
 /**

@@ -25,6 +25,8 @@ export const EXPLAIN = {
    * An improving ray that fails its check is tried again with each of this many variables moved.
    */
   maxPerturbedVariables: 20,
+  /** The search for a ray of a long loss first tries this many of its terms for each variable. */
+  raySampleSize: 40,
   /** The work that the attempt to refute any optimum may take. */
   refutationWork: 5e3,
   /** The attempt to refute an optimum may also take this fraction of the search's work. */

@@ -78,7 +78,7 @@ export function valueOfNode({ op, args, params }: GraphNode): number {
 }
 
 /** The parameters of a function that has none. */
-const NO_PARAMETER: readonly number[] = [0];
+export const NO_PARAMETER: readonly number[] = [0];
 
 /** Appends nodes to a list. It shares equal nodes among those that it has made itself. */
 export class Graph {

@@ -12,6 +12,8 @@ import {
   containsLogic,
   type Graph,
   isConvexEverywhere,
+  nodesBelow,
+  Ranges,
   reachable,
 } from "../../expr/graph/graph.ts";
 import { isLogic, isPredicate } from "../../expr/functions/registry.ts";

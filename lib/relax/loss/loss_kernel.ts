@@ -8,7 +8,13 @@
  * narrow one. Without a ridge, a node is the fit with no limit on the support.
  */
 import type { Task } from "../../base/task.ts";
-import { CONVERGED, INTEGRALITY, SIZE_FLOOR } from "../../base/tolerances.ts";
+import {
+  CONVERGED,
+  INTEGRALITY,
+  MIN_CUT_VIOLATION,
+  MIXED_GAP,
+  SIZE_FLOOR,
+} from "../../base/tolerances.ts";
 import { isDiscrete, nearestIn } from "../../problem/domain.ts";
 import { nearestToZero, type Region } from "../../problem/problem.ts";
 import type { TreeKernel } from "../kernel.ts";
@@ -56,7 +62,8 @@ export class LossKernel implements TreeKernel {
     const { selection, fit, prover, box, w } = this;
     const { penalty, point, qp } = fit;
     const { size, problem, candidates, fixedCosts } = selection;
-    const { maxIterations } = problem.settings.newton;
+    const { newton: { maxIterations }, engines, subsets } = problem.settings;
+    point.smoothingShare = subsets.kinkSmoothing;
     this.bound = Infinity;
     this.reducedCosts.fill(0);
     if (!this.loadBox(region)) return true;
@@ -97,11 +104,17 @@ export class LossKernel implements TreeKernel {
 
       yield* prover.level(working, box, multipliers, tolerance / 2);
       this.keep(prover.bound(box, multipliers));
+      if (this.bound >= cutoff) return true;
       // The smoothing of kinks leaves a gap that no step closes.
-      const gap = value - this.bound - (point.value - point.tangentValue().value);
-      if (this.bound >= cutoff || gap <= tolerance) return true;
+      const smoothingGap = point.value - point.tangentValue().value;
+      const gap = value - this.bound - smoothingGap;
+      // A leaf with few kinks is left to the LP, which finds its exact vertex.
+      const mustSharpen = isIntegral && point.loss.kinkCount > engines.maxDenseTreeSize &&
+        smoothingGap > MIN_CUT_VIOLATION * Math.abs(value) && point.smoothingShare > MIXED_GAP;
       entering = this.enteringCandidates(working.length);
-      if (outcome === "stalled" && !entering.length) return true;
+      if (mustSharpen && gap <= smoothingGap) {
+        point.smoothingShare *= Math.sqrt(subsets.kinkSmoothing);
+      } else if (gap <= tolerance || (outcome === "stalled" && !entering.length)) return true;
       fit.start(free, box, w);
     }
     return true;

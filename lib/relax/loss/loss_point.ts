@@ -29,9 +29,12 @@ export class LossPoint {
   private readonly scratch: Float64Array;
   /** The δ of the kinks. */
   private smoothing = 1;
+  /** The δ that a reset chooses, as a share of the mean size of the kinks' arguments. */
+  smoothingShare: number;
 
   constructor(private readonly selection: Selection, readonly loss: Loss) {
     const { length } = loss.offsets;
+    this.smoothingShare = selection.problem.settings.subsets.kinkSmoothing;
     this.w = new Float64Array(selection.size);
     this.slopes = new Float64Array(length);
     this.curvatures = new Float64Array(length);
@@ -57,8 +60,7 @@ export class LossPoint {
     }
     if (resetsSmoothing && loss.kinkCount) {
       const total = predictors.subarray(0, loss.kinkCount).reduce((a, u) => a + Math.abs(u), 0);
-      const { kinkSmoothing } = selection.problem.settings.subsets;
-      this.smoothing = kinkSmoothing * total / loss.kinkCount || this.smoothing;
+      this.smoothing = this.smoothingShare * total / loss.kinkCount || this.smoothing;
     }
     const deltaSquared = this.smoothing ** 2;
     for (let i = 0; i < loss.kinkCount; i++) {

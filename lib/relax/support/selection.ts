@@ -105,7 +105,7 @@ export class Selection implements Quadratic {
   /** Returns undefined if the problem is of another kind. */
   static of(problem: Problem): Selection | undefined {
     const { nodes, cost, domains } = problem;
-    const { minCandidates, maxSelectionExtras } = problem.settings.subsets;
+    const { minCandidates, maxSelectionExtras, maxInvertedSize } = problem.settings.subsets;
     if (cost.shifts.length || problem.derivation || !cost.sum.ids.some((id) => id >= FIRST_NODE)) {
       return undefined;
     }
@@ -132,8 +132,13 @@ export class Selection implements Quadratic {
     const selection = new Selection(problem, candidates, extras, squares, lossTerms, rest);
     selection.isExact &&= !indicators.length && !problem.nonlinear.length;
     for (const row of rows) {
+      if (selection.rows.length > maxInvertedSize) return undefined;
       selection.addRow(row);
-      if (selection.rows.length > maxSelectionExtras) return undefined;
+    }
+    // Many rows are often bounds that no good fit comes near, so the swaps try without them.
+    if (selection.rows.length > maxSelectionExtras) {
+      selection.rows.length = 0;
+      selection.isExact = false;
     }
     return selection;
   }
