@@ -89,3 +89,21 @@ export function readings(
   );
   return { X, y };
 }
+
+/** Loan applicants, each with whether the loan went bad. */
+export function applicants(count: number, seed: number): Record<string, number>[] {
+  const random = seededRandom(seed);
+  return Array.from({ length: count }, () => {
+    const means = normal(random);
+    const age = Math.round(Math.min(80, Math.max(18, 42 + 5 * means + 12 * normal(random))));
+    const income = Math.round(38 * Math.exp(0.3 * means + 0.3 * normal(random)));
+    const usage = Math.round(100 / (1 + Math.exp(0.4 + 0.6 * means + normal(random))));
+    const late = Math.floor(Math.exp(-0.9 - 0.4 * means + 0.9 * normal(random)));
+    const tenure = Math.floor(random() * random() * (age - 16));
+    const owner = Number(means + normal(random) + (age - 42) / 20 > 0);
+    const logOdds = -1.6 + 0.03 * (usage - 40) + 0.9 * Math.min(late, 3) - 0.6 * owner -
+      0.8 * Math.log(income / 38) - 0.35 * Math.log(1 + tenure);
+    const bad = Number(random() < 1 / (1 + Math.exp(-logOdds)));
+    return { age, income, usage, late, tenure, owner, bad };
+  });
+}

@@ -134,13 +134,13 @@ Deno.test("each function has its value, its gradient and its Hessian", () => {
   for (const [text, at] of FUNCTIONS) {
     const m = model().continuous("x", { size: 3, min: 0.1, max: 3 }).minimize(text);
     const symbolic = m.gradient().x;
-    const { nodes, cost } = problemOf(m.toJSON());
+    const { nodes, cost, offset } = problemOf(m.toJSON());
     const tape = new HessianTape(nodes, [cost.sum]);
     for (let trial = 0; trial < 5; trial++) {
       const x = dice.list(3, () => 0.3 + 1.5 * dice.next());
       const hessian = new Float64Array(9);
       assertClose(m.evaluate({ x }), at(x), 1e-12, text);
-      assertClose(tape.evaluate(x), at(x), 1e-12, text);
+      assertClose(tape.evaluate(x) + offset, at(x), 1e-12, text);
       tape.differentiate();
       tape.addHessian(1, Int32Array.of(0, 1, 2), hessian, 3);
       m.gradient({ x }).x.forEach((slope, j) => {

@@ -17,6 +17,7 @@ import {
   type Operation,
   UNARY,
 } from "../../lib/expr/functions/registry.ts";
+import { paramsOf } from "../../lib/expr/functions/spectral.ts";
 import { constant, term } from "../../lib/expr/graph/affine.ts";
 import {
   domainOfArgument,
@@ -39,6 +40,16 @@ type Point = readonly number[];
 
 const INNER_PARAMETER: Record<string, number> = { pow: 3, exp: 2 };
 
+/** A general symmetric matrix of order 2, and a sum of three outer products. */
+function pencils(roots: number[][]): number[][] {
+  const general = { vectors: [[1, 0], [0, 1]], pairs: [0, 0, 1, 0, 1, 1] };
+  const rankOne = { vectors: [[1, 0.5], [0.2, 0.1], [-1, 2]], pairs: [0, 0, 1, 1, 2, 2] };
+  const typed = (rows: number[][]) => rows.map((row) => Float64Array.from(row));
+  return [general, rankOne].map(({ vectors, pairs }) => [
+    ...paramsOf({ order: 2, vectors: typed(vectors), pairs, roots: typed(roots) }),
+  ]);
+}
+
 /** The parameter lists to try, where the entry does not tell them. */
 const PARAMS: Partial<Record<Operation, number[][]>> = {
   pow: [2, 3, 4, -1, -2, -3, 0.5, 0.3, 1.5, -0.5].map((p) => [p]),
@@ -47,6 +58,8 @@ const PARAMS: Partial<Record<Operation, number[][]>> = {
   norm: [[2], [1.5], [3]],
   sumLargest: [[2]],
   perspective: PERSPECTIVE_OF.map((name, k) => [INNER_PARAMETER[name] ?? 0, k]),
+  negativeLogDet: pencils([]),
+  traceOfInverse: pencils([[1, 0.3], [0, 2]]),
   sos: [[1], [2]],
   floor: [[1], [3]],
   lookup: [[2, 3, 5, -1, 4, 0, 7, 2]],

@@ -11,6 +11,7 @@ import { Relaxation, ROOT_EFFORT } from "../../lib/relax/polyhedral/relaxation.t
 import { Model, type ModelJSON } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate } from "../support/brute_force.ts";
+import { pairModel } from "../support/design_model.ts";
 import { Dice, seeds } from "../support/dice.ts";
 import { plantModel } from "../support/plant_model.ts";
 import { boxAt, choicesOf, problemOf, withOracle } from "../support/programs.ts";
@@ -101,6 +102,7 @@ Deno.test("every integer cut, from the root or a node, holds at every feasible c
       [seed, seed % 3 ? plantModel(seed, 4) : packingModel(seed)] as const
     ),
     ...seeds(20).map((seed) => [90 + seed, rampModel(90 + seed)] as const),
+    ...seeds(24).map((seed) => [seed, pairModel(new Dice(seed), 6).model] as const),
     ...seeds(60).map((seed) => [110 + seed, integerRowsModel(110 + seed)] as const),
   ];
   for (const [seed, json] of models) {
@@ -144,6 +146,7 @@ Deno.test("every integer cut, from the root or a node, holds at every feasible c
       "clique",
       "cover",
       "zeroHalf",
+      "product",
     ]
   ) {
     assert.ok(counts.get(kind)! >= 5, kind);

@@ -6,6 +6,7 @@ import { branchTrial } from "./branch_model.ts";
 import { conePairTrial } from "./cone_pair_model.ts";
 import { assertSolved, enumerate, FINE_GAP, marginOf } from "./brute_force.ts";
 import { crossedModel, type Fault, faultInCrossed, faultOf } from "./crossed_model.ts";
+import { designTrial, pairTrial } from "./design_model.ts";
 import { disguised } from "./disguise.ts";
 import type { Trial } from "./enumerated.ts";
 import { eagerly } from "./settings.ts";
@@ -16,6 +17,7 @@ import { productTrial } from "./product_model.ts";
 import { rawFit } from "./raw_fit_model.ts";
 import { checkQuestion, questionModel } from "./question_model.ts";
 import { build, randomModel } from "./random_model.ts";
+import { changePointTrial, sparseFitTrial } from "./sparse_fit_model.ts";
 import { respelt } from "./spellings.ts";
 
 export interface Outcome extends Trial {
@@ -100,6 +102,10 @@ const FAMILIES = {
   branches: branchTrial,
   products: productTrial,
   prices: priceTrial,
+  "sparse fits": sparseFitTrial,
+  "change points": changePointTrial,
+  designs: designTrial,
+  pairs: pairTrial,
 };
 
 /** The families of a seed's first model, which crosses the features, by the seed's place among ten. */
@@ -115,13 +121,17 @@ const SECOND = [
   "prices",
 ];
 
-/** Odd seeds get the eager search. A seed means the same two models in any run. */
+/** Those of a third model, at the places that have one. It is a fit or a design. */
+const THIRD = ["sparse fits", "change points", "designs", "sparse fits", "pairs"] as const;
+
+/** Odd seeds get the eager search. A seed means the same models in any run. */
 export async function fuzz(seed: number, timeLimit: number): Promise<Outcome[]> {
   const isEager = seed % 2 === 1;
   const place = (seed >> 1) % 10;
   const families: Outcome["family"][] = [
     seed % 2000 === 998 ? "long" : FIRST[place],
     SECOND[place],
+    ...THIRD.slice(place, place + 1),
   ];
   // Engines that race may hide each other's faults, so only half the eager searches have them all join.
   const isRace = (seed / 20) & 1;

@@ -98,7 +98,12 @@ class IteratedSwaps implements Subsolver {
       { length: dropped.length || Math.min(selection.maxCardinality, this.perturbation) },
       () => randomBelow(optionalCount, random),
     );
-    return [...new Set([...support.filter((index) => !dropped.includes(index)), ...added])];
+    const result = support.filter((index) => !dropped.includes(index));
+    for (const index of added) {
+      const isAllowed = !selection.rowsBrokenBy([...result, index]).length;
+      if (isAllowed && !result.includes(index)) result.push(index);
+    }
+    return result;
   }
 }
 

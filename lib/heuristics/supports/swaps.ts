@@ -20,6 +20,10 @@ interface Swap {
   readonly estimate: number;
 }
 
+function swapped(support: readonly number[], out: number, into: number): number[] {
+  return support.filter((index) => index !== out).concat(into < 0 ? [] : into);
+}
+
 /** The local search for one selection. */
 export class Swaps {
   constructor(private readonly selection: Selection, private readonly fit: SupportFit) {}
@@ -47,8 +51,7 @@ export class Swaps {
       const target = objective < Infinity ? objective - CONVERGED * Math.abs(objective) : Infinity;
       let better: Fitted | undefined;
       for (const { out, into } of swaps) {
-        const changed = support.filter((index) => index !== out).concat(into < 0 ? [] : into);
-        better = yield* fit.solve(changed, relaxed.values, target);
+        better = yield* fit.solve(swapped(support, out, into), relaxed.values, target);
         if (better) break;
       }
       if (!better) return { ...current, objective };
@@ -94,7 +97,9 @@ export class Swaps {
     const best: Swap[] = [];
     // Where the estimates are not exact, a move that looks worse may still be better.
     let threshold = mustGrow || !selection.isLeastSquares ? Infinity : 0;
+    const brokenCount = selection.rowsBrokenBy(support).length;
     const note = (out: number, into: number, estimate: number): void => {
+      if (selection.rowsBrokenBy(swapped(support, out, into)).length > brokenCount) return;
       best.splice(best.findLastIndex((other) => other.estimate <= estimate) + 1, 0, {
         out,
         into,

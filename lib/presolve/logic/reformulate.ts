@@ -8,15 +8,8 @@
  */
 import { counted } from "../../base/error.ts";
 import { done, type Task } from "../../base/task.ts";
-import {
-  containsLogic,
-  type Graph,
-  isConvexEverywhere,
-  nodesBelow,
-  Ranges,
-  reachable,
-} from "../../expr/graph/graph.ts";
-import { isLogic, isPredicate } from "../../expr/functions/registry.ts";
+import { containsLogic, type Graph, reachable } from "../../expr/graph/graph.ts";
+import { isLogic } from "../../expr/functions/registry.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Condition, Formulation, Indicator } from "../../problem/problem.ts";
@@ -25,6 +18,7 @@ import { Draft } from "../extension/draft.ts";
 import { lineariseProducts } from "../extension/linearise.ts";
 import { LogicDraft } from "../extension/logic_draft.ts";
 import { withSum } from "../extension/substitution.ts";
+import { isSlackCount } from "../rows/slack_counts.ts";
 import {
   type ReformulationRule,
   reworded,
@@ -117,9 +111,10 @@ function* encodeLogic(draft: LogicDraft, encoder: Encoder): Task<void> {
   draft.objective = yield* encoder.encodeOutermost(draft.objective, 1);
   const statements: Condition[] = [];
   const encoded: Condition[] = [];
-  const declaredRanges = new Ranges(draft.graph.nodes, draft.original);
+  const { lower, upper } = draft.original;
+  const hasZeros = lower.some((low, j) => low === 0 && upper[j] === 0);
   for (const condition of draft.conditions) {
-    if (isSlackCount(draft.graph, declaredRanges, condition)) continue;
+    if (hasZeros && isSlackCount(draft.original, condition)) continue;
     if (isStatement(draft.graph, condition)) {
       statements.push(condition);
       continue;
@@ -134,24 +129,6 @@ function* encodeLogic(draft: LogicDraft, encoder: Encoder): Task<void> {
     draft.constraint = constraint;
     yield* encoder.requireStatement(sum);
   }
-}
-
-/**
- * Whether a condition counts comparisons and can never bind, as a limit on the non-zeros cannot once
- * enough of them are fixed at 0. It then needs no binaries.
- */
-function isSlackCount(graph: Graph, declaredRanges: Ranges, condition: Condition): boolean {
-  const { sum, lower, upper, strict } = condition;
-  if (strict || sum.ids.length < 2 || !sum.ids.every((id) => isPredicate(graph.node(id)?.op))) {
-    return false;
-  }
-  // Propagated bounds may rest on this very condition, so the declared ones are used.
-  const [min, max] = declaredRanges.ofSum(sum);
-  // Any other function may restrict its arguments to its domain.
-  return lower <= min && max <= upper &&
-    nodesBelow(graph.nodes, [sum]).every((node) =>
-      isPredicate(node.op) || isConvexEverywhere(node)
-    );
 }
 
 /**

@@ -177,6 +177,13 @@ export class LossKernel implements TreeKernel {
       const isSettled = used.length <= box.slots && isPaid && lower[j] <= w[j] && w[j] <= upper[j];
       indicators[j] = isSettled ? 1 : FRACTIONAL;
     }
+    // The relaxation lacks the other rows in the indicators, so the tree must branch on a broken one.
+    const support = candidates.flatMap((_, j) => indicators[j] > 0 ? j : []);
+    for (const { coefficients } of selection.rowsBrokenBy(support)) {
+      const members = box.undecided.filter((j) => coefficients[j] !== 0);
+      const inUse = members.filter((j) => w[j] !== 0);
+      for (const j of inUse.length ? inUse : members) indicators[j] = FRACTIONAL;
+    }
     candidates.forEach(({ binary, off, on }, j) => x[binary] = off + indicators[j] * (on - off));
     variables.forEach((id, j) => x[id] = w[j]);
     return !indicators.includes(FRACTIONAL) &&

@@ -93,6 +93,8 @@ export class Selection implements Quadratic {
   /** Whether some w is discrete. */
   readonly hasDiscrete: boolean;
   readonly rows: DenseRow[] = [];
+  /** Other rows in the indicators, such as "at most one of these". Each counts as 1 when it is on. */
+  readonly supportRows: DenseRow[] = [];
   /** The limits on the number of candidates in the support. */
   minCardinality = 0;
   maxCardinality: number;
@@ -132,7 +134,7 @@ export class Selection implements Quadratic {
     const selection = new Selection(problem, candidates, extras, squares, lossTerms, rest);
     selection.isExact &&= !indicators.length && !problem.nonlinear.length;
     for (const row of rows) {
-      if (selection.rows.length > maxInvertedSize) return undefined;
+      if (selection.rows.length + selection.supportRows.length > maxInvertedSize) return undefined;
       selection.addRow(row);
     }
     // Many rows are often bounds that no good fit comes near, so the swaps try without them.
@@ -217,8 +219,8 @@ export class Selection implements Quadratic {
   }
 
   /**
-   * Takes a row as a linear row in w, or as a cardinality constraint. A row that is neither makes
-   * the selection inexact.
+   * Takes a row as a linear row in w, as a cardinality constraint, or as one of `supportRows`. A row
+   * that is none of these makes the selection inexact.
    */
   private addRow(row: LinearRow): void {
     const { onVariables, onIndicators, base } = this.split(row);
@@ -234,7 +236,20 @@ export class Selection implements Quadratic {
       const high = (step > 0 ? upper : lower) / step;
       this.minCardinality = Math.max(this.minCardinality, Math.ceil(low - INTEGRALITY));
       this.maxCardinality = Math.min(this.maxCardinality, Math.floor(high + INTEGRALITY));
+    } else if (!onVariables.some(Boolean)) {
+      this.supportRows.push({ coefficients: onIndicators, lower, upper });
+      // Of the engines, only the kernel for losses enforces such a row.
+      this.isExact &&= this.lossTerms.length > 0;
     } else this.isExact = false;
+  }
+
+  /** The `supportRows` that a support breaks. */
+  rowsBrokenBy(support: readonly number[]): DenseRow[] {
+    this.work += support.length * this.supportRows.length;
+    return this.supportRows.filter(({ coefficients, lower, upper }) => {
+      const activity = support.reduce((sum, index) => sum + coefficients[index], 0);
+      return Math.max(lower - activity, activity - upper) > INTEGRALITY;
+    });
   }
 
   /** Whether the objective is just the quadratic, and every w is continuous. */
