@@ -12,7 +12,7 @@
  * falls by equal factors over ever shorter stretches. If it only tends to 0, the stretches do not
  * shrink.
  */
-import { MAX_ROW_TOLERANCE, ROW_ROUNDING } from "../base/tolerances.ts";
+import { CANCELLATION_RATIO, MAX_ROW_TOLERANCE, ROW_ROUNDING } from "../base/tolerances.ts";
 import { Tape } from "../expr/calculus/tape.ts";
 import { type Affine, isLinear, scale, shift } from "../expr/graph/affine.ts";
 import { containsLogic, reachable } from "../expr/graph/graph.ts";
@@ -69,12 +69,17 @@ export class Asymptotes {
       }
     });
     if (!suspects.length) return false;
-    const start = x.map((value, j) => isDiscrete(domains[j]) ? value : origin[j]);
-    tape.evaluate(start);
-    return suspects.some(({ side, violation }) =>
-      !(tape.output(side) <= violation) &&
-      this.onlyTendsToZero(sides[side], start, x, violation)
-    );
+    const distanceOf = (j: number) => isDiscrete(domains[j]) ? 0 : Math.abs(x[j] - origin[j]);
+    const farthest = x.reduce((most, _, j) => Math.max(most, distanceOf(j)), 0);
+    // The origin may satisfy the row, as the apex of a cone does. So a second segment keeps the
+    // values that are small beside the farthest one.
+    return [0, CANCELLATION_RATIO * farthest].some((kept) => {
+      const start = x.map((value, j) => distanceOf(j) <= kept ? value : origin[j]);
+      tape.evaluate(start);
+      return suspects.some(({ side, violation }) =>
+        !(tape.output(side) <= violation) && this.onlyTendsToZero(sides[side], start, x, violation)
+      );
+    });
   }
 
   /**

@@ -229,3 +229,19 @@ Deno.test("logic on one variable of a convex quadratic leaves it convex", async 
   );
   assertClose(objective, Math.min(...values), 1e-9, "objective");
 });
+
+Deno.test("a point far along a cone's axis does not get room from rounding", async () => {
+  for (const [max, step] of [[3, 1], [3, 2], [5, 2]]) {
+    const { status, objective } = await Model.fromJSON({
+      variables: [
+        { name: "v", type: "continuous", min: 0, max },
+        ...["s", "u"].map((name) => ({ name, type: "continuous" as const, min: 0 })),
+        ...["b", "c"].map((name) => ({ name, type: "binary" as const })),
+      ],
+      minimize: `3.5*b + 4*c - ${6 / max}*v`,
+      constraints: [`norm([v, s - ${step}*b, u - c]) <= (s + 2*u)/sqrt(5)`],
+    }).solve();
+    // With b = c = 0 the cone holds v at 0.
+    assert.ok(!(objective < -2.5 - 1e-6), `${status} ${objective}`);
+  }
+});

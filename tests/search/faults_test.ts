@@ -1,6 +1,8 @@
 /** Ordinary models that are easy to get wrong in silence: by rounding, domains, kinks or misread text. */
 import assert from "node:assert/strict";
-import { Model, model } from "../../mod.ts";
+import { Model, model, ModelError } from "../../mod.ts";
+import { crossedModel } from "../support/crossed_model.ts";
+import { seeds } from "../support/dice.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { eagerly } from "../support/settings.ts";
 import { assertRefused } from "../support/expect.ts";
@@ -212,5 +214,36 @@ Deno.test("a tree finds a point beside a pole from which no cost keeps it", asyn
       ["optimal", 3, "branch and cut"],
       row,
     );
+  }
+});
+
+Deno.test("a huge bound at one end of a variable does not blur its rows at the other", async () => {
+  for (const huge of [1e14, 1e16, 1e18]) {
+    const catalogue = await model().discrete("s", [1, 2.5, huge]).continuous("f", {
+      min: 0,
+      max: 2,
+    })
+      .minimize("abs(s - 4 + f) - f").solve();
+    assert.deepEqual([catalogue.status, catalogue.objective], ["optimal", -1.5]);
+    const cover = await modelOf(
+      `s:integer 0 1e15; f:continuous 0 ${huge}; k:integer 0 5`,
+      "s + 3f + 1.5k",
+      "s + f + 2k >= 3.2",
+    ).solve();
+    assert.deepEqual([cover.status, cover.objective], ["optimal", 3]);
+  }
+  // In the first two, probing once took a whole coefficient for a rounding error.
+  for (const seed of [934, 1198, ...seeds(60)]) {
+    const { json } = crossedModel(seed);
+    const open = await Model.fromJSON(json).solve().catch(() => undefined);
+    if (open?.status !== "optimal") continue;
+    const variables = json.variables.map((own) =>
+      own.type === "continuous" ? { ...own, min: own.min ?? -1e18, max: own.max ?? 1e18 } : own
+    );
+    // Such a bound may also be refused, as a big M.
+    const boxed = await Model.fromJSON({ ...json, variables }).solve().catch((error) => {
+      assert.ok(error instanceof ModelError, String(error));
+    });
+    if (boxed) assertClose(boxed.objective, open.objective, 1e-5, `seed ${seed}`);
   }
 });

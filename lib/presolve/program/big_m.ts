@@ -91,11 +91,11 @@ export class Disjunction {
     const others = bigMRows.length <= maxRereads ? bigMRows.filter(isUseful) : [];
     for (const row of bigMRows) {
       const { rest, proven } = row;
-      const { max, size } = activityOf(rest, box);
+      const { max, maxSize } = activityOf(rest, box);
       // `safeUpper` allows for the rounding of about four terms, so a longer sum counts as larger.
       proven[state] = Math.min(
         proven[state],
-        safeUpper(max, size * Math.ceil(rest.ids.length / 4)),
+        safeUpper(max, maxSize * Math.ceil(rest.ids.length / 4)),
       );
       if (rest.ids.length > shortRow) continue;
       for (const other of others) {

@@ -31,14 +31,14 @@ export function simplifyRows(program: Program): Changes | undefined {
       const j = row.ids[0];
       if (!isDiscrete(domains[j]) || box.lower[j] === box.upper[j]) continue;
     }
-    const { min, max, size } = activityOf(row, box);
+    const { min, max, size, minSize, maxSize } = activityOf(row, box);
     const tolerance = DISCARD_MARGIN * size +
       (row.ids.length ? FINE_FEASIBILITY * size : FEASIBILITY);
     if (min > row.upper + tolerance || max < row.lower - tolerance) return undefined;
     // A side that no point misses by more than this is lost on an LP, and only costs it pivots.
-    const negligible = SUM_ERROR * size + UPDATE_NOISE * largestCoefficient(row);
-    const lower = min < row.lower - negligible ? row.lower : -Infinity;
-    const upper = max > row.upper + negligible ? row.upper : Infinity;
+    const negligible = UPDATE_NOISE * Math.min(1, largestCoefficient(row));
+    const lower = min < row.lower - SUM_ERROR * minSize - negligible ? row.lower : -Infinity;
+    const upper = max > row.upper + SUM_ERROR * maxSize + negligible ? row.upper : Infinity;
     if (!row.ids.length || (lower === -Infinity && upper === Infinity)) continue;
     // An equation keeps both its limits, so that it can still be used for a substitution.
     const staysAsItIs = row.lower === row.upper || (lower === row.lower && upper === row.upper);

@@ -264,6 +264,9 @@ export interface Activity {
    * The sum over the terms of their largest finite absolute value, to which rounding errors scale.
    */
   readonly size: number;
+  /** The same for the terms of `min` alone, and of `max`. A huge bound blurs only its own end. */
+  readonly minSize: number;
+  readonly maxSize: number;
 }
 
 /**
@@ -277,13 +280,19 @@ export function activityOf(
   let least = 0;
   let most = 0;
   let size = 0;
+  let minSize = 0;
+  let maxSize = 0;
   for (let k = 0; k < ids.length; k++) {
     if (ids[k] === except) continue;
     const low = coefficients[k] * (coefficients[k] > 0 ? lower : upper)[ids[k]];
     const high = coefficients[k] * (coefficients[k] > 0 ? upper : lower)[ids[k]];
     least += low;
     most += high;
-    size += Math.max(low > -Infinity ? Math.abs(low) : 0, high < Infinity ? Math.abs(high) : 0);
+    const lowSize = low > -Infinity ? Math.abs(low) : 0;
+    const highSize = high < Infinity ? Math.abs(high) : 0;
+    size += Math.max(lowSize, highSize);
+    minSize += lowSize;
+    maxSize += highSize;
   }
-  return { min: least, max: most, size };
+  return { min: least, max: most, size, minSize, maxSize };
 }

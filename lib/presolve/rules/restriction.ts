@@ -103,8 +103,8 @@ export function restrict(whole: Problem, box: Region): Restricted {
 /** The rows that the box does not imply, in the map's new variables. */
 function restrictRows(rows: readonly LinearRow[], box: Region, map: ColumnMap): LinearRow[] {
   const isImplied = (row: LinearRow): boolean => {
-    const { min, max, size } = activityOf(row, box);
-    return safeLower(min, size) >= row.lower && safeUpper(max, size) <= row.upper;
+    const { min, max, minSize, maxSize } = activityOf(row, box);
+    return safeLower(min, minSize) >= row.lower && safeUpper(max, maxSize) <= row.upper;
   };
   const rewriter = new ColumnRewriter(map);
   return rows.filter((row) => !isImplied(row)).map((row) => {
