@@ -17,7 +17,7 @@ import { Scope } from "../expr/lower/scope.ts";
 import { checkAmbiguity } from "../expr/lower/ambiguity.ts";
 import { namesIn, type Syntax } from "../expr/syntax/syntax.ts";
 import type { Entry } from "../expr/values/entries.ts";
-import { sketch } from "../expr/values/sketch.ts";
+import { sketch } from "../expr/graph/sketch.ts";
 import { type Value, withAxes } from "../expr/values/tensor.ts";
 import type { ModelJSON } from "../formats/model_json.ts";
 import { nest, type Nested, rememberKeys } from "../formats/shapes.ts";

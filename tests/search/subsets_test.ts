@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { SUBSET_TREE } from "../../lib/search/engines/subset_tree.ts";
-import { PERSPECTIVE_TREE } from "../../lib/search/engines/trees.ts";
+import { PERSPECTIVE_TREE } from "../../lib/search/engines/perspective_tree.ts";
 import { type Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";

@@ -36,7 +36,7 @@ import {
   lengthOf,
   memberAt,
 } from "../values/entries.ts";
-import { isSketching } from "../values/sketch.ts";
+import { isSketching } from "../graph/sketch.ts";
 import type { Tensor } from "../values/tensor.ts";
 import { Measure, requireWithinLimit } from "./budget.ts";
 import type { Comparisons } from "./comparisons.ts";

@@ -21,7 +21,7 @@ import {
   sumOfOuterProducts,
   unitVector,
 } from "../values/design_matrix.ts";
-import { isSketching } from "../values/sketch.ts";
+import { isSketching } from "../graph/sketch.ts";
 import {
   hasVariables,
   isTensor,

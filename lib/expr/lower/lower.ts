@@ -39,7 +39,7 @@ import {
   isValue,
   toValue,
 } from "../values/entries.ts";
-import { isSketching, LARGE_ARRAY, sketch } from "../values/sketch.ts";
+import { isSketching, LARGE_ARRAY, sketch } from "../graph/sketch.ts";
 import {
   hasVariables,
   isTensor,
@@ -392,7 +392,7 @@ export class Lowering implements Evaluator {
 
   /**
    * At the first large array of a top-level expression, evaluates all of the expression for its
-   * shapes alone (values/sketch.ts). A later array that is over a limit is then refused at once.
+   * shapes alone (graph/sketch.ts). A later array that is over a limit is then refused at once.
    */
   private sketchOnce(expression: Syntax): void {
     if (this.comprehensions.depth || this.openDefinitions.size) return;

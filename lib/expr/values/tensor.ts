@@ -13,7 +13,7 @@ import { type Affine, constant, isConstant, isLinear, SumBuilder } from "../grap
 import type { Algebra } from "./algebra.ts";
 import { type Axes, type Axis, isPosition, type Order } from "../keys/axis.ts";
 import type { Cell } from "../keys/keys.ts";
-import { LARGE_ARRAY, placeholderItems } from "./sketch.ts";
+import { LARGE_ARRAY, placeholderItems } from "../graph/sketch.ts";
 
 /** A dense array with one dimension or more. It is never changed once it is made. */
 export interface Tensor {
