@@ -9,22 +9,16 @@ import { Aggregation } from "./aggregation.ts";
 import type { KnapsackCuts } from "./rounding.ts";
 import type { Round, Separator } from "./separator.ts";
 
-/** A sum of rows, modulo 2. */
+/** A sum of rows, modulo 2. Its sets are sorted lists, since the rows are mostly short. */
 interface RowSum {
-  /** A bit for each column that is off its bounds and has an odd coefficient. */
-  oddColumns: bigint;
-  /** A bit for each row in the sum, by its index in `ParitySystem.rows`. */
-  members: bigint;
+  /** The columns that are off their bounds and have an odd coefficient. */
+  oddColumns: number[];
+  /** The program's rows that are in the sum. */
+  members: number[];
   /** Whether the right-hand side is odd, once the other columns are put at their bounds. */
   hasOddRhs: boolean;
   /** An upper bound on the total slack of the rows. From 1 on, the cut may not be violated. */
   slack: number;
-}
-
-/** The rows that take part, and a sum for each that holds it alone. */
-interface ParitySystem {
-  readonly rows: number[];
-  readonly sums: RowSum[];
 }
 
 /** Looks for odd sums among the nearly tight all-integer rows of the program. */
@@ -36,48 +30,48 @@ export class ZeroHalfSeparator implements Separator {
   separate(round: Round): void {
     const { aggregation, knapsackCuts } = this;
     const { lp, settings } = round;
-    const { sums, rows } = this.paritySystem(round);
-    // By the bit of a column: the sum that eliminates it, in which it is the lowest odd column.
-    const pivots = new Map<bigint, RowSum>();
+    const sums = this.paritySystem(round);
+    // By column: the sum that eliminates it, in which it is the first odd column.
+    const pivots = new Map<number, RowSum>();
     let tried = 0;
+    let work = 0;
     for (const sum of sums.sort((a, b) => a.slack - b.slack)) {
-      while (sum.oddColumns) {
-        const lowestBit = sum.oddColumns & -sum.oddColumns;
-        const pivot = pivots.get(lowestBit);
+      while (sum.oddColumns.length) {
+        const pivot = pivots.get(sum.oddColumns[0]);
         if (!pivot) {
-          pivots.set(lowestBit, sum);
+          pivots.set(sum.oddColumns[0], sum);
           break;
         }
-        sum.oddColumns ^= pivot.oddColumns;
-        sum.members ^= pivot.members;
+        sum.oddColumns = symmetricDifference(sum.oddColumns, pivot.oddColumns);
+        sum.members = symmetricDifference(sum.members, pivot.members);
         sum.hasOddRhs = sum.hasOddRhs !== pivot.hasOddRhs;
         sum.slack += pivot.slack;
-        round.addWork(rows.length);
+        work += sum.oddColumns.length + sum.members.length + settings.workPerEntry;
       }
-      if (sum.oddColumns || !sum.hasOddRhs || sum.slack >= 1) continue;
+      if (work > settings.maxSeparatorWork) break;
+      if (sum.oddColumns.length || !sum.hasOddRhs || sum.slack >= 1) continue;
       aggregation.clear(lp);
-      const digits = sum.members.toString(2);
-      for (let at = digits.indexOf("1"); at >= 0; at = digits.indexOf("1", at + 1)) {
-        const i = rows[digits.length - 1 - at];
+      for (const i of sum.members) {
         // The row's step is the factor by which the LP has scaled it.
         aggregation.addRow(lp, i, 0.5 / knapsackCuts.knapsack.steps[lp.n + i]);
       }
       knapsackCuts.separate(aggregation, "zeroHalf");
       tried++;
-      if (tried === settings.maxAggregations) return;
+      if (tried === settings.maxAggregations) break;
     }
+    round.addWork(work);
   }
 
   /** Each all-integer row with a slack below ½, modulo 2, on its tighter side. */
-  private paritySystem({ lp, box, program, settings }: Round): ParitySystem {
+  private paritySystem({ lp, box, program, settings }: Round): RowSum[] {
     const { n, values, lower, upper } = lp;
     const { steps } = this.knapsackCuts.knapsack;
     // Elimination takes work with the square of the number of rows.
     const maxRows = Math.sqrt(settings.maxSeparatorWork);
-    const bitOfColumn = new Map<number, bigint>();
+    /** The columns, numbered as they are met. That is the order of their elimination. */
+    const numbers = new Map<number, number>();
     const sums: RowSum[] = [];
-    const rows: number[] = [];
-    for (let i = 0; i < program.rows.length && rows.length < maxRows; i++) {
+    for (let i = 0; i < program.rows.length && sums.length < maxRows; i++) {
       const row = program.rows[i];
       const down = values[n + i] - lower[n + i];
       const up = upper[n + i] - values[n + i];
@@ -85,22 +79,35 @@ export class ZeroHalfSeparator implements Separator {
       // A row that is not all-integer has a step of 0, and so fails here too.
       if (!(slack < 0.5)) continue;
       let rhs = down < up ? row.lower : row.upper;
-      let oddColumns = 0n;
+      const oddColumns: number[] = [];
       for (let k = 0; k < row.ids.length; k++) {
         const j = row.ids[k];
         if (row.coefficients[k] % 2 === 0) continue;
         if (values[j] < box.lower[j] + INTEGRALITY) rhs -= box.lower[j];
         else if (values[j] > box.upper[j] - INTEGRALITY) rhs -= box.upper[j];
         else {
-          if (!bitOfColumn.has(j)) bitOfColumn.set(j, 1n << BigInt(bitOfColumn.size));
-          oddColumns |= bitOfColumn.get(j)!;
+          if (!numbers.has(j)) numbers.set(j, numbers.size);
+          oddColumns.push(numbers.get(j)!);
         }
       }
       const hasOddRhs = rhs % 2 !== 0;
-      if (!oddColumns && !hasOddRhs) continue;
-      sums.push({ oddColumns, members: 1n << BigInt(rows.length), hasOddRhs, slack });
-      rows.push(i);
+      if (!oddColumns.length && !hasOddRhs) continue;
+      sums.push({ oddColumns: oddColumns.sort((a, b) => a - b), members: [i], hasOddRhs, slack });
     }
-    return { sums, rows };
+    return sums;
   }
+}
+
+/** The items that are in just one of two sorted lists, in order. */
+function symmetricDifference(a: readonly number[], b: readonly number[]): number[] {
+  const result: number[] = [];
+  let i = 0;
+  let k = 0;
+  while (i < a.length && k < b.length) {
+    if (a[i] === b[k]) {
+      i++;
+      k++;
+    } else result.push(a[i] < b[k] ? a[i++] : b[k++]);
+  }
+  return result.concat(a.slice(i), b.slice(k));
 }

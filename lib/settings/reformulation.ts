@@ -20,7 +20,7 @@ export const REFORMULATION = {
    * A binary quadratic with at most this many products for each variable is linearised, which then
    * gives the better bound.
    */
-  sparseProductsPerVariable: 4,
+  sparseProductsPerVariable: 3,
   /**
    * A binary quadratic with more products than this is convexified even at the cost of a weaker
    * bound, since its LP would be too large.

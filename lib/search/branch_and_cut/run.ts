@@ -184,7 +184,7 @@ export class Run {
     let verdict: RelaxationStatus = "fractional";
     for (const { phase, run } of [relax, ...steps]) {
       trace.enterPhase(phase);
-      this.isRelaxingRoot = phase === "relaxation";
+      this.isRelaxingRoot = phase !== "heuristics";
       verdict = yield* run();
       this.isRelaxingRoot = false;
       this.provenBound = Math.max(this.provenBound, relaxation.bound);
