@@ -16,6 +16,15 @@ export const WORK_PER_PAUSE = 1e6;
 /** A loop of costly steps that does not count its arithmetic yields after this many steps. */
 export const STEPS_PER_PAUSE = 16;
 
+/** A loop that does little for each row, term or variable yields after this many. */
+export const ITEMS_PER_PAUSE = 512;
+
+/**
+ * A thread computes for this many milliseconds before it attends to anything else: timers,
+ * messages, the sharing of points, or the start of its workers.
+ */
+export const SLICE_MS = 30;
+
 /** The operations that a task is charged for a `yield`, if it has counted none since its last. */
 export const UNCOUNTED_WORK = 1e5;
 

@@ -1,6 +1,6 @@
 /**
  * The tolerances that several parts of the solver share. `docs/solving.md` states those that a user
- * can see. Numbers that affect only speed are in `settings/`.
+ * can see. Numbers that affect only speed are in `effort.ts` and `settings/`.
  */
 
 // Bounds on rounding. Each is a fraction of the sum of the absolute values of the terms in a sum.
@@ -46,6 +46,13 @@ export const FINE_FEASIBILITY = 1e-10;
  * not branched on.
  */
 export const INTEGRALITY = 1e-6;
+/** A variable counts as at a bound within this fraction of its range, or of its unit. */
+export const AT_BOUND = 1e-7;
+/**
+ * A relaxation's value within this distance of a discrete value is too near to act on: a cut from
+ * rounding it would be weak or unstable, and a guided move takes the two to agree.
+ */
+export const MIN_FRACTION = 0.01;
 
 // Pivots, in a matrix that is scaled to entries of about 1.
 
@@ -69,6 +76,23 @@ export const DISCRETE_GAP = 1e-9;
  */
 export const MIXED_GAP = 1e-6;
 /**
+ * The narrowest relative gap that a nonlinear solve reliably closes. Optima this close agree, and a
+ * nonlinear objective is held no closer to its optimum, which would leave no interior.
+ */
+export const NARROW_GAP = 1e-7;
+/** A relaxation that is solved to this relative gap is accurate enough to branch on. */
+export const ROUGH_GAP = 1e-4;
+/**
+ * Early in a search, while its relaxations only have to suggest points, they are solved as if this
+ * were the relative gap.
+ */
+export const EARLY_GAP = 0.01;
+/**
+ * A component or a box is solved to this share of the whole problem's relative gap, since gaps add
+ * up and objectives may cancel.
+ */
+export const SUBPROBLEM_GAP_SHARE = 0.01;
+/**
  * A continuous solve has converged when its value and its dual bound are within this relative gap.
  */
 export const CONVERGED = 1e-10;
@@ -83,11 +107,19 @@ export const SIZE_FLOOR = 1e-3;
 // Badly scaled data.
 
 /**
- * From this magnitude on, a value or a constant costs so many digits that it is worth shifting to a
- * nearer origin.
+ * From this magnitude on, a value, a constant or the ratio of two columns' scales costs so many
+ * digits that it is worth changing coordinates.
  */
 export const LARGE_MAGNITUDE = 1e5;
-/** A sum counts as cancelling if its value is below this fraction of its largest term. */
+/**
+ * A square or a product whose factors lie further from 0 than this loses half its digits if it is
+ * multiplied out about 0. Checkpoints depend on it.
+ */
+export const FAR_FROM_ZERO = 1e4;
+/**
+ * A sum counts as cancelling if its value is below this fraction of its largest term. So does a
+ * pivot below this fraction of its diagonal entry.
+ */
 export const CANCELLATION_RATIO = 1e-4;
 
 /**

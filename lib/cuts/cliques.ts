@@ -10,6 +10,7 @@ import type { Program } from "../problem/program.ts";
 import { compressColumns, type SparseColumns } from "../algebra/sparse/columns.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { SparseVector } from "../algebra/sparse/sparse_vector.ts";
+import { BRIEF_WORK } from "../base/effort.ts";
 import { FEASIBILITY, INTEGRALITY } from "../base/tolerances.ts";
 import { isBinary } from "../problem/domain.ts";
 import { activityOf } from "../presolve/rows/rows.ts";
@@ -57,7 +58,7 @@ export class CliqueSeparator implements Separator {
     seeds.sort((a, b) => literalValue(b, z) - literalValue(a, z));
     this.work = 0;
     for (const seed of seeds) {
-      if (this.work > round.settings.maxSeparatorWork) break;
+      if (this.work > BRIEF_WORK) break;
       const clique = covered.has(seed) ? undefined : this.grow(seed, round);
       if (!clique) continue;
       cut.clear(n);
@@ -77,7 +78,7 @@ export class CliqueSeparator implements Separator {
     const clique = [seed];
     // A clique that was begun within the budget may overrun it, up to a second budget.
     const extend = (candidates: number[]): void => {
-      while (candidates.length && this.work < 2 * settings.maxSeparatorWork) {
+      while (candidates.length && this.work < 2 * BRIEF_WORK) {
         const literal = candidates.pop()!;
         clique.push(literal);
         candidates = this.neighboursAmong(candidates, literal);

@@ -4,6 +4,8 @@
  * rounding of it, with variable bounds and a choice of divisors, gives Gomory's cut or a better
  * one.
  */
+import { MAX_FAILURES } from "../base/effort.ts";
+import { MIN_FRACTION } from "../base/tolerances.ts";
 import { isIntegers } from "../problem/domain.ts";
 import { BASIC } from "../relax/lp/basis.ts";
 import { Aggregation } from "./aggregation.ts";
@@ -24,7 +26,7 @@ export class GomorySeparator implements Separator {
     const score = (j: number): number => fractionOf(j) * (1 - fractionOf(j)) / edgeWeights[j];
     const columns = fractional.filter((j) =>
       statuses[j] === BASIC && isIntegers(program.domains[j]) &&
-      fractionOf(j) > settings.minFraction
+      fractionOf(j) > MIN_FRACTION
     );
     columns.sort((a, b) => score(b) - score(a));
     let failures = 0;
@@ -37,7 +39,7 @@ export class GomorySeparator implements Separator {
       }
       failures = this.knapsackCuts.separate(aggregation, "gomory") ? 0 : failures + 1;
       // A run of failures shows a tableau that is too dense for the other rows to give cuts.
-      if (failures === settings.maxGomoryFailures) break;
+      if (failures === MAX_FAILURES) break;
     }
   }
 }

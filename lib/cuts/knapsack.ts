@@ -12,6 +12,7 @@
  */
 import type { Program } from "../problem/program.ts";
 import { CANCELLED_ENTRY, SparseVector } from "../algebra/sparse/sparse_vector.ts";
+import { ITEM_WORK } from "../base/effort.ts";
 import {
   CERTIFICATE_MARGIN,
   DISCARD_MARGIN,
@@ -106,7 +107,7 @@ export class Knapsack {
     const { lp, box } = round;
     const { n, values } = lp;
     integerTerms.clear(lp.size);
-    round.addWork(round.settings.workPerEntry * sum.count);
+    round.addWork(ITEM_WORK * sum.count);
     this.count = 0;
     this.rhs = 0;
     this.error = 0;

@@ -9,6 +9,7 @@
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { SparseVector } from "../algebra/sparse/sparse_vector.ts";
+import { BRIEF_WORK, ITEM_WORK } from "../base/effort.ts";
 import { appended } from "../base/lists.ts";
 import { SUM_ERROR } from "../base/rounding.ts";
 import { INTEGRALITY } from "../base/tolerances.ts";
@@ -63,8 +64,8 @@ export class ProductSeparator implements Separator {
     let work = 0;
     for (const row of this.rows) {
       for (const j of row.ids) {
-        if (!this.edgesAt.has(j) || work > round.settings.maxSeparatorWork) continue;
-        work += round.settings.workPerEntry * (row.ids.length + this.edgesAt.get(j)!.length);
+        if (!this.edgesAt.has(j) || work > BRIEF_WORK) continue;
+        work += ITEM_WORK * (row.ids.length + this.edgesAt.get(j)!.length);
         for (const side of [1, -1]) {
           if ((side > 0 ? row.upper : -row.lower) === Infinity) continue;
           this.offerRowTimes(round, row, side, j, 1);
@@ -83,7 +84,7 @@ export class ProductSeparator implements Separator {
     }
     const vertices = Array.from(this.edgesAt.keys());
     let work = 0;
-    for (let k = 0; k < vertices.length && work < round.settings.maxSeparatorWork; k++) {
+    for (let k = 0; k < vertices.length && work < BRIEF_WORK; k++) {
       const start = vertices[this.nextStart++ % vertices.length];
       // A violated cycle has a fractional vertex, unless it owes that to a product's rows.
       if (Math.min(values[start], 1 - values[start]) > INTEGRALITY) {
@@ -107,7 +108,7 @@ export class ProductSeparator implements Separator {
       queue.delete(copy);
       const { distance } = reached.get(copy)!;
       const edges = this.edgesAt.get(copy >> 1)!;
-      work += round.settings.workPerEntry * edges.length;
+      work += ITEM_WORK * edges.length;
       for (const edge of edges) {
         const next = across(edge, copy);
         const through = distance + edge.length;

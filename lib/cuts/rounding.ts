@@ -9,7 +9,7 @@
  * Where the integers are binary, a cover cut from `covers.ts` may be deeper. The efficacy of a cut
  * is the distance by which it cuts off the LP's point.
  */
-import { INTEGRALITY, SIZE_FLOOR } from "../base/tolerances.ts";
+import { INTEGRALITY, MIN_FRACTION, SIZE_FLOOR } from "../base/tolerances.ts";
 import type { CutKind } from "../problem/record/result.ts";
 import type { Aggregation } from "./aggregation.ts";
 import { coverCut } from "./covers.ts";
@@ -117,11 +117,11 @@ export class KnapsackCuts {
    * unsafe.
    */
   private efficacyWith(divisor: number): number {
-    const { coefficients, values, firstInteger, count, rhs, error, settings } = this.knapsack;
+    const { coefficients, values, firstInteger, count, rhs, error } = this.knapsack;
     const quotient = (rhs + error) / divisor;
     const fraction = quotient - Math.floor(quotient);
     if (!(Math.abs(quotient) < MAX_QUOTIENT)) return 0;
-    if (fraction < settings.minFraction || fraction > 1 - settings.minFraction) return 0;
+    if (fraction < MIN_FRACTION || fraction > 1 - MIN_FRACTION) return 0;
     const slackFactor = 1 / (divisor * (1 - fraction));
     let violation = -Math.floor(quotient) - this.slack * slackFactor;
     let squares = this.slackSquares * slackFactor * slackFactor;

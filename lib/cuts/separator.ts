@@ -6,6 +6,7 @@
 import { dotProduct } from "../algebra/dense/vectors.ts";
 import type { Program } from "../problem/program.ts";
 import { CANCELLED_ENTRY, SparseVector } from "../algebra/sparse/sparse_vector.ts";
+import { ITEM_WORK } from "../base/effort.ts";
 import { SUM_ERROR } from "../base/rounding.ts";
 import type { Region } from "../problem/problem.ts";
 import type { CutKind } from "../problem/record/result.ts";
@@ -59,8 +60,8 @@ export class Round {
   offer(row: SparseVector, limit: number, kind: CutKind): boolean {
     const { indices, values, count } = row;
     const { lower, upper } = this.box;
-    const { maxDynamism, minEfficacy, workPerEntry } = this.settings;
-    this.addWork(workPerEntry * count);
+    const { maxDynamism, minEfficacy } = this.settings;
+    this.addWork(ITEM_WORK * count);
     const largest = row.maxNorm();
     const kept: number[] = [];
     for (let k = 0; k < count; k++) {

@@ -4,6 +4,7 @@
  * are off their bounds need even coefficients. Such sums are found by Gaussian elimination modulo 2
  * (Koster, Zymolka and Kutschka, 2009), and mixed-integer rounding then makes the cut.
  */
+import { BRIEF_WORK, ITEM_WORK } from "../base/effort.ts";
 import { INTEGRALITY } from "../base/tolerances.ts";
 import { Aggregation } from "./aggregation.ts";
 import type { KnapsackCuts } from "./rounding.ts";
@@ -46,9 +47,9 @@ export class ZeroHalfSeparator implements Separator {
         sum.members = symmetricDifference(sum.members, pivot.members);
         sum.hasOddRhs = sum.hasOddRhs !== pivot.hasOddRhs;
         sum.slack += pivot.slack;
-        work += sum.oddColumns.length + sum.members.length + settings.workPerEntry;
+        work += sum.oddColumns.length + sum.members.length + ITEM_WORK;
       }
-      if (work > settings.maxSeparatorWork) break;
+      if (work > BRIEF_WORK) break;
       if (sum.oddColumns.length || !sum.hasOddRhs || sum.slack >= 1) continue;
       aggregation.clear(lp);
       for (const i of sum.members) {
@@ -63,11 +64,11 @@ export class ZeroHalfSeparator implements Separator {
   }
 
   /** Each all-integer row with a slack below ½, modulo 2, on its tighter side. */
-  private paritySystem({ lp, box, program, settings }: Round): RowSum[] {
+  private paritySystem({ lp, box, program }: Round): RowSum[] {
     const { n, values, lower, upper } = lp;
     const { steps } = this.knapsackCuts.knapsack;
     // Elimination takes work with the square of the number of rows.
-    const maxRows = Math.sqrt(settings.maxSeparatorWork);
+    const maxRows = Math.sqrt(BRIEF_WORK);
     /** The columns, numbered as they are met. That is the order of their elimination. */
     const numbers = new Map<number, number>();
     const sums: RowSum[] = [];

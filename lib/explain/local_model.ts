@@ -12,6 +12,7 @@
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import {
+  AT_BOUND,
   DISCARD_MARGIN,
   EVALUATION_ERROR,
   FINE_FEASIBILITY,
@@ -53,11 +54,6 @@ const RADIUS_FRACTION = 1e-2;
  * modelled, since a kink costs the LP more than a row does.
  */
 export const NEAR_KINK = 1e-3;
-/**
- * A variable of a nonlinear condition counts as on a bound within this distance, or within this
- * fraction of a range below 1.
- */
-const ON_BOUND = 1e-7;
 
 /** One column of the LP. */
 export interface Column {
@@ -201,7 +197,7 @@ export class LocalModel {
       const unit = Math.min(1, upper[j] - lower[j]);
       // Just off a bound, a nearly flat function would seem to become active before the bound does.
       const isOn = (bound: number): boolean =>
-        nonlinear.has(j) && Math.abs(bound - x[j]) < ON_BOUND * unit;
+        nonlinear.has(j) && Math.abs(bound - x[j]) < AT_BOUND * unit;
       const value = [lower[j], upper[j]].find(isOn) ?? x[j];
       const radius = RADIUS_FRACTION * Math.max(unit, Math.abs(value));
       const canMove = !isDiscrete(domains[j]) && lower[j] < upper[j];

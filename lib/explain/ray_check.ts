@@ -4,6 +4,7 @@
  * one. That point is sought on the ray, then just beside it, and then by searches within artificial
  * bounds.
  */
+import { MAX_TRIES } from "../base/effort.ts";
 import type { Task } from "../base/task.ts";
 import { auxiliaryContext, type Context } from "../incumbents/context.ts";
 import type { Point } from "../incumbents/pool.ts";
@@ -67,7 +68,7 @@ function improvesAlong(
   start: Float64Array,
   magnitude: number,
 ): boolean {
-  const { domains, lower, upper, settings } = problem;
+  const { domains, lower, upper } = problem;
   const postsolve = new Postsolve(problem);
   // An infeasible point gets NaN, which fails every comparison.
   const objectiveOf = (x: Float64Array): number =>
@@ -78,7 +79,7 @@ function improvesAlong(
   const far = start.map((value, j) => rounded(j, value + step * (direction.get(j) ?? 0)));
   const startObjective = objectiveOf(start);
   if (objectiveOf(far) < startObjective) return true;
-  return [...direction.keys()].slice(0, settings.explain.maxPerturbedVariables).some((j) =>
+  return [...direction.keys()].slice(0, MAX_TRIES).some((j) =>
     [1 - PERTURBATION, 1 + PERTURBATION].some((factor) =>
       objectiveOf(far.with(j, rounded(j, far[j] * factor))) < startObjective
     )

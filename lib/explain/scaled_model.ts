@@ -2,6 +2,7 @@
  * Scales the rows, columns and cost of a `LocalModel`, so that the accuracy of its shadow prices
  * does not depend on the user's units. Every factor is a power of two, which adds no rounding.
  */
+import { MAX_PASSES } from "../base/effort.ts";
 import { powerOfTwoNear } from "../base/rounding.ts";
 import { isLinear, largestCoefficient } from "../expr/graph/affine.ts";
 import type { Column, LocalModel, LocalRow } from "./local_model.ts";
@@ -76,7 +77,7 @@ function geometricScales({ columns, rows, cost, formulation }: LocalModel): Floa
       weight: isLinear(source) ? 1 : NONLINEAR_ROW_WEIGHT,
     }));
   let logScales = new Float64Array(columns.length);
-  for (let pass = 0; pass < formulation.settings.explain.scalingPasses; pass++) {
+  for (let pass = 0; pass < MAX_PASSES; pass++) {
     const totals = new Float64Array(columns.length);
     const weights = new Float64Array(columns.length);
     for (const { ids, logs, weight } of logRows) {

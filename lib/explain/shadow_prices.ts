@@ -13,6 +13,7 @@
  * A row's multiplier is positive at its lower limit, and negative at its upper one.
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
+import { BOX_GROWTH, FEW_PASSES, MAX_OPTIONAL_WORK, MAX_PASSES } from "../base/effort.ts";
 import { finish } from "../base/task.ts";
 import { FEASIBILITY } from "../base/tolerances.ts";
 import { largestCoefficient } from "../expr/graph/affine.ts";
@@ -23,8 +24,6 @@ import { ScaledModel } from "./scaled_model.ts";
 
 /** The trust region starts at this many times the largest error or violation of a row. */
 const FIRST_BOX = 100;
-/** One widening multiplies a side of the trust region by at most this. */
-const GROWTH_FACTOR = 30;
 /**
  * A column is stopped by the trust region, and not by rows, if its reduced cost is above this
  * fraction of what the rows' multipliers contribute to it.
@@ -43,10 +42,6 @@ const MIN_ASPECT_RATIO = 1e-5;
  * none.
  */
 const LOOSENINGS = [1e-3, 1e-6, 0];
-/**
- * The error of a row is passed on to its columns, and so along a chain of at least this many rows.
- */
-const ERROR_PASSES = 3;
 
 /** The optimum of a scaled local model within a trust region. */
 interface Vertex {
@@ -82,12 +77,11 @@ function pricesAt(
   x: Float64Array,
   options: LocalOptions,
 ): Float64Array | undefined {
-  const { maxWidenings, degeneratePriceWork } = formulation.settings.explain;
   const local = new LocalModel(formulation, x, options);
   const wanted = new Set(local.rowOfCondition.filter((row) => row >= 0));
   if (!wanted.size) return new Float64Array(formulation.conditions.length);
   const model = new ScaledModel(local);
-  const vertex = solveInTrustRegion(model, maxWidenings);
+  const vertex = solveInTrustRegion(model);
   if (!vertex) return undefined;
   // A long step may have crossed a kink that the local model has left out.
   const isLong = vertex.step.some((step, j) =>
@@ -96,12 +90,12 @@ function pricesAt(
   if (isLong && local.hasOmittedKinks) {
     return pricesAt(formulation, x, { ...options, includesAllKinks: true });
   }
-  const prices = model.unscaled(oneSidedMultipliers(model, vertex, wanted, degeneratePriceWork));
+  const prices = model.unscaled(oneSidedMultipliers(model, vertex, wanted, MAX_OPTIONAL_WORK));
   return Float64Array.from(local.rowOfCondition, (row) => row < 0 ? 0 : prices[row]);
 }
 
 /** The first LP. Nothing if it has no solution within the trust region. */
-function solveInTrustRegion(model: ScaledModel, maxWidenings: number): Vertex | undefined {
+function solveInTrustRegion(model: ScaledModel): Vertex | undefined {
   const { columns, rows, cost } = model;
   const lp = new BoxedLp(cost, rows);
   const error = rows.reduce((max, row) => Math.max(max, row.error, row.lower, -row.upper), 0);
@@ -121,7 +115,7 @@ function solveInTrustRegion(model: ScaledModel, maxWidenings: number): Vertex | 
       multipliers: Float64Array.from(rows, (_, i) => lp.multiplierOf(i)),
       tolerance: FEASIBILITY * unit,
     };
-    if (widenings === maxWidenings || !widen(radii, model, vertex)) return vertex;
+    if (widenings === MAX_PASSES || !widen(radii, model, vertex)) return vertex;
   }
 }
 
@@ -149,7 +143,7 @@ function widen(radii: Float64Array, model: ScaledModel, vertex: Vertex): boolean
     hessianDiagonal ??= model.hessianDiagonal(multipliers);
     const maxRadius = Math.min(radius, NEWTON_FRACTION * slope / hessianDiagonal[j]);
     if (maxRadius < 2 * radii[j]) return;
-    radii[j] = Math.min(GROWTH_FACTOR * radii[j], maxRadius);
+    radii[j] = Math.min(BOX_GROWTH * radii[j], maxRadius);
     hasWidened = true;
   });
   return hasWidened;
@@ -221,7 +215,7 @@ function coneAt(model: ScaledModel, vertex: Vertex): Cone {
 /** By column: an estimate of the vertex's error, from the errors of the rows that define it. */
 function columnErrors({ rows, cost }: ScaledModel, vertex: Vertex): Float64Array {
   const errors = cost.map(() => vertex.tolerance);
-  for (let pass = 0; pass < ERROR_PASSES; pass++) {
+  for (let pass = 0; pass < FEW_PASSES; pass++) {
     rows.forEach(({ ids, coefficients, lower, upper, error }, i) => {
       // An equation defines the vertex even if its multiplier is 0.
       if (!vertex.multipliers[i] && lower < upper) return;

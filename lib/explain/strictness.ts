@@ -11,7 +11,7 @@
  */
 import { ModelError } from "../base/error.ts";
 import type { Task } from "../base/task.ts";
-import { DISCRETE_GAP, MIXED_GAP, ROW_ROUNDING } from "../base/tolerances.ts";
+import { DISCRETE_GAP, MIXED_GAP, NARROW_GAP, ROW_ROUNDING } from "../base/tolerances.ts";
 import { auxiliaryContext, type Context } from "../incumbents/context.ts";
 import type { Incumbents } from "../incumbents/incumbents.ts";
 import type { Point } from "../incumbents/pool.ts";
@@ -37,11 +37,6 @@ const WIDE_MARGIN = 1e-2;
  * A point is clear of a boundary if it is this many times as far from it.
  */
 const CLEARANCE_FACTOR = 32;
-/**
- * The optima of two searches agree if they are within this relative gap, or a finer one that was
- * asked for.
- */
-const AGREEMENT_GAP = 1e-7;
 
 /**
  * The status of a model after its main search, whose incumbents and dual bound this updates. It
@@ -111,7 +106,7 @@ function optimaAgree(main: Incumbents, narrow: Incumbents, wide: Incumbents): bo
     points.map(({ objective }) => postsolve.boundBack(objective));
   const narrowValues = objectivesOf(narrow);
   const wideValues = objectivesOf(wide);
-  const gap = clamp(main.gap.relative, 2 * DISCRETE_GAP, AGREEMENT_GAP);
+  const gap = clamp(main.gap.relative, 2 * DISCRETE_GAP, NARROW_GAP);
   const constant = constantOf(main.postsolve.model);
   const isAtMost = (value: number, limit: number): boolean => {
     // A constant must not widen the tolerance, whether it adds to the objective or cancels in it.

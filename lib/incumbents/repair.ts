@@ -6,6 +6,7 @@
  * that are violated or nearly active, and projects the point onto them in turn (Kaczmarz, 1937).
  * The result is only a candidate, which the checker must still accept.
  */
+import { MAX_PASSES, MAX_SLOW_PASSES } from "../base/effort.ts";
 import { EVALUATION_ERROR, MIXED_GAP } from "../base/tolerances.ts";
 import { Tape } from "../expr/calculus/tape.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";
@@ -32,7 +33,7 @@ export class PointRepair {
   /** The repaired point. Nothing if the given one violates no row, or one by too much. */
   repaired(given: Float64Array): Float64Array | undefined {
     let x: Float64Array | undefined;
-    for (let step = 0; step < this.problem.settings.explain.repairSteps; step++) {
+    for (let step = 0; step < MAX_PASSES; step++) {
       const rows = this.linearise(x ?? given);
       if (!rows) break;
       x = this.project(x ?? given, rows);
@@ -76,10 +77,10 @@ export class PointRepair {
 
   /** Distance is measured relative to each variable's value, so a variable at 0 stays there. */
   private project(x: Float64Array, rows: readonly Linearisation[]): Float64Array {
-    const { lower, upper, settings } = this.problem;
+    const { lower, upper } = this.problem;
     const step = new Float64Array(x.length);
     let hasMoved = true;
-    for (let sweep = 0; hasMoved && sweep < settings.explain.repairSweeps; sweep++) {
+    for (let sweep = 0; hasMoved && sweep < MAX_SLOW_PASSES; sweep++) {
       hasMoved = false;
       for (const row of rows) {
         const activity = row.gradient.reduce((sum, [j, slope]) => sum + slope * step[j], 0);

@@ -15,9 +15,6 @@ import type { Box } from "../expr/graph/graph.ts";
 import { FIRST_NODE } from "../expr/graph/ids.ts";
 import type { Formulation, Problem } from "../problem/problem.ts";
 
-/** A loop of presolve that does little for each row, term or variable yields after this many. */
-export const ITEMS_PER_PAUSE = 512;
-
 /**
  * What a rule preserves, from the weakest promise to the strongest. The first two allow dual
  * reductions, which discard feasible points.

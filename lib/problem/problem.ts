@@ -15,6 +15,7 @@
  * None of these types holds a closure, so that a worker can be sent a copy. None is ever modified.
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
+import { MAX_COPIED_ITEMS } from "../base/effort.ts";
 import { FINE_FEASIBILITY } from "../base/tolerances.ts";
 import { type Affine, isLinear, SumBuilder } from "../expr/graph/affine.ts";
 import type { Interval } from "../expr/functions/intervals.ts";
@@ -343,10 +344,10 @@ export function dimensionsOf(formulation: Formulation): { variables: number; row
 }
 
 /** Whether the nonlinear terms are too large to copy for a worker or a primal heuristic. */
-export function isTooLargeToCopy({ nodes, settings }: Formulation): boolean {
+export function isTooLargeToCopy({ nodes }: Formulation): boolean {
   let count = 0;
   for (const { args } of nodes) for (const { ids } of args) count += ids.length;
-  return count > settings.presolve.maxCopiedCoefficients;
+  return count > MAX_COPIED_ITEMS;
 }
 
 // Diagonal shifts.

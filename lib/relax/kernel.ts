@@ -6,9 +6,6 @@
 import type { Task } from "../base/task.ts";
 import type { Region } from "../problem/problem.ts";
 
-/** The number of steps of iterative refinement that a dense solve may take. */
-export const REFINEMENT_STEPS = 3;
-
 /**
  * Tightens a variable's bounds to [low, high]. At the values that are cut off, the dual bound is
  * higher by at least `increase`.

@@ -3,7 +3,7 @@
  * promise to wait for. `runTask` steps it in time slices, so that timers, input and aborts are
  * served.
  */
-import type { Task } from "../base/task.ts";
+import { SLICE_MS, type Task } from "../base/task.ts";
 import { nextTurn } from "./host.ts";
 
 /** When `runTask` must stop a task, and what it calls meanwhile. */
@@ -16,9 +16,6 @@ export interface Limits {
   /** Called after each turn given to the event loop. */
   readonly onTick?: () => void;
 }
-
-/** How many milliseconds a task runs between two turns of the event loop. */
-const SLICE_MS = 30;
 
 /** Runs a task until it ends, or until a limit drops it at one of its pauses. */
 export async function runTask(task: Task<void>, limits: Limits): Promise<void> {

@@ -3,6 +3,7 @@
  * have done the work that it named as its delay, so that an easy model pays for none of them and a wrong
  * first choice loses only a share of the time. Those that have started share the work by `work_shares.ts`.
  */
+import { BRIEF_WORK } from "../base/effort.ts";
 import { type Task, UNCOUNTED_WORK } from "../base/task.ts";
 import type { Context } from "../incumbents/context.ts";
 import type { Phase, Stage } from "../problem/record/result.ts";
@@ -92,12 +93,12 @@ export class Scheduler {
 
   /** Gives a turn to the job that is owed most, or until `isOver` holds. Returns the job if its run has ended. */
   *takeTurn(isOver: () => boolean): Task<Job | undefined> {
-    const { problem, trace } = this.context;
+    const { trace } = this.context;
     const active = this.jobs.filter(({ account }) => isActive(account));
     const job = active.reduce((most, own) => own.account.credit > most.account.credit ? own : most);
     const { subsolver, account, stage } = job;
     const isEngine = subsolver.openBound !== undefined;
-    const length = this.jobs.length > 1 ? problem.settings.scheduler.turnWork : Infinity;
+    const length = this.jobs.length > 1 ? BRIEF_WORK : Infinity;
     const nextDue = this.nextInQueue()?.due ?? Infinity;
     const task = job.task ??= subsolver.run();
     const started = performance.now();

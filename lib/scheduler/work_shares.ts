@@ -3,6 +3,7 @@
  * better point or a higher bound, or else the part of its tree. This is a bandit with forgetting, as in Hendel (2022), but the arms
  * are pulled in proportion to their scores, by deficit round robin, so that no draw is random.
  */
+import { BACKGROUND_SHARE } from "../base/effort.ts";
 import type { Context } from "../incumbents/context.ts";
 import { clamp } from "../problem/domain.ts";
 import type { Subsolver } from "./subsolver.ts";
@@ -120,7 +121,7 @@ export class WorkShares {
     if (isEngine && account.bound === -Infinity) return settings.rootShare;
     const isHolder = isEngine ? account.bound >= this.dualBound : account === this.holder;
     const share = Math.max(account.score, isHolder ? settings.holderShare : settings.baseShare);
-    return isEngine ? share : settings.minHeuristicShare + this.urgency() * share;
+    return isEngine ? share : BACKGROUND_SHARE + this.urgency() * share;
   }
 
   /** From 0 to 1: how much there is left for primal heuristics to find. */

@@ -19,23 +19,12 @@ export const CUTS = {
   longCutLength: 50,
   /** A cut may exceed `longCutLength` by this share of the number of columns. */
   maxDensity: 0.1,
-  /** Building, rounding or ranking a cut is taken to cost this much work for each entry. */
-  workPerEntry: 40,
-  /** The clique and zero-half separators may each take about this much work in a round. */
-  maxSeparatorWork: 3e6,
   /** The Gomory and zero-half separators each round at most this many aggregations in a round. */
   maxAggregations: 100,
-  /** The Gomory separator gives up after this many tableau rows in succession that yield no cut. */
-  maxGomoryFailures: 8,
   /** The path separator aggregates at most this many rows. */
   maxPathLength: 6,
   /** Mixed-integer rounding tries this many divisors, and complements twice as many variables. */
   maxDivisors: 6,
-  /**
-   * A right-hand side nearer than this to an integer is not rounded, since its cut would be weak or
-   * unstable.
-   */
-  minFraction: 0.01,
   /** In the tree, a cut may leave the LP once it has been slack at this many nodes in a row. */
   maxAge: 10,
   /**
@@ -43,6 +32,4 @@ export const CUTS = {
    * refactorisation.
    */
   purgeShare: 0.1,
-  /** The pool keeps at most this many integer cuts that have left the LP. */
-  maxInactive: 2000,
 };

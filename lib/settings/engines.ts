@@ -13,8 +13,6 @@ export const ENGINES = {
    * before the dense tree, and the interior point method before an active set.
    */
   maxDenseTreeSize: 400,
-  /** The delay of the engines that are only for hard problems, such as components and symmetry. */
-  lateWork: 1e7,
   /**
    * The engines that are only for hard problems wait this much longer for each variable and row.
    */
@@ -67,8 +65,6 @@ export const ENGINES = {
 
   // The interior point engine.
 
-  /** The work that one factorisation of the interior point engine may take. */
-  interiorFactorWork: 1.5e8,
   /** For the interior point engine, a norm of at most this many arguments stays one dense cone. */
   maxConeSize: 16,
 };

@@ -10,10 +10,6 @@ export const EXPLAIN = {
   auxiliaryNodes: 20_000,
   /** The search that completes a partial start stops after this many nodes if it has a point. */
   startNodes: 200,
-  /** The repair of a slightly infeasible point linearises the rows at most this many times. */
-  repairSteps: 12,
-  /** Each linearisation in the repair of a point gets at most this many sweeps over its rows. */
-  repairSweeps: 50,
   /** The relative gap to which the denominator of a ratio is bounded away from 0. */
   denominatorGap: 0.5,
   /**
@@ -21,22 +17,10 @@ export const EXPLAIN = {
    * it has had. It may finish in that time, or find points that improve the next round's model.
    */
   outdatedRoundPauses: 150,
-  /**
-   * An improving ray that fails its check is tried again with each of this many variables moved.
-   */
-  maxPerturbedVariables: 20,
   /** The search for a ray of a long loss first tries this many of its terms for each variable. */
   raySampleSize: 40,
   /** The work that the attempt to refute any optimum may take. */
   refutationWork: 5e3,
-  /** The attempt to refute an optimum may also take this fraction of the search's work. */
-  refutationShare: 0.01,
   /** However large the model, the attempt to refute an optimum checks this many points. */
   minRefutationTrials: 3,
-  /** The LP for shadow prices gets this many passes of geometric scaling. */
-  scalingPasses: 20,
-  /** The trust region of the LP for shadow prices is widened at most this many times. */
-  maxWidenings: 16,
-  /** The work that may go into finding one-sided shadow prices at a degenerate vertex. */
-  degeneratePriceWork: 2e8,
 };

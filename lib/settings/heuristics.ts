@@ -7,40 +7,31 @@ export const HEURISTICS = {
 
   /** Building a heuristic's structures, or a subproblem, is charged this much work for each unit of size. */
   setupWorkPerSize: 400,
-  /** One pass over a model, such as a check of a point, is charged this much work for each item that it reads. */
-  passWorkPerItem: 30,
   /** Starting the search of a subproblem is charged this much work, which the search itself does not count. */
   subproblemStartWork: 3e5,
-  /** A short search takes this much work on the smallest problem. It is the budget of a subproblem, and the delay of the guess. */
-  searchWork: 1e7,
   /** A short search takes this much more work for each variable and row. */
   searchWorkPerSize: 1e4,
-  /** The local search of a guess may take this much work for each variable and constraint. */
-  guessWorkPerSize: 1000,
   /** From this size on, presolve and relaxations take too long to wait for, and heuristics go first. */
   largeSize: 10_000,
-  /** The most work of the local search before presolve. A model that will be refused for its size waits this long to hear it. */
-  maxStartWork: 1.2e8,
 
   // Adaptation, in all heuristics.
 
   /** The length of a run of annealing, or the size of a neighbourhood, changes by this factor from one run to the next. */
   growth: 1.4,
-  /** One update changes a temperature, a penalty weight or a running median by this share. */
+  /**
+   * One update changes a temperature, a penalty weight, a running median or the budget of a failing
+   * neighbourhood by this share.
+   */
   adaptationRate: 0.03,
   /** When moves or neighbourhoods are chosen by their success, about this share is chosen regardless of it. */
   exploration: 0.25,
   /** Each update of the record of a kind of move or neighbourhood multiplies its past by this. */
   memory: 0.8,
-  /** A choice that should be quick looks at this many candidates. */
-  sampleSize: 7,
 
   // Simulated annealing.
 
   /** Local search runs only if this share of the free variables is discrete. A relaxation does the rest better. */
   minDiscreteShare: 0.02,
-  /** The first run of local search takes this much work, plus as much as its setup took. */
-  firstRunWork: 3e6,
   /** Annealing watches this many moves before it sets its scale, lowers its penalties or judges a kind of move. */
   updatePeriod: 64,
   /** The largest share of worsening moves that a run aims to accept at its start. */
@@ -68,8 +59,6 @@ export const HEURISTICS = {
   smoothingSpreads: [1.5, 0.75, 3],
   /** A count of used resources is smoothed by a term that rewards uneven loads. That term has this weight, instead of 1, if the objective has no other cost. */
   pureCountSmoothing: 2.5,
-  /** A quadratic objective is evaluated as a dense matrix if its terms have at least this many entries for each variable. */
-  minDenseEntries: 8,
   /** The most entries of a dense quadratic objective, and the most products that it may take to multiply it out. */
   maxDenseProducts: 1e7,
 
@@ -91,15 +80,6 @@ export const HEURISTICS = {
   maxArgumentsPerVariable: 6,
   /** A kind of move that follows a relaxation's solution gets this many times the work that its success would earn. */
   guidedFactor: 3,
-  /** A variable agrees with a relaxation's solution if it is this near to its value there. */
-  guideTolerance: 0.01,
-  /** A guided move draws this many variables in search of one that disagrees with the relaxation. */
-  maxGuideDraws: 20,
-
-  // Large neighbourhood search.
-
-  /** Each consecutive failure adds this share to the work that a neighbourhood's search may take. */
-  budgetGrowth: 0.05,
 
   // Rerouting of fixed-charge networks.
 

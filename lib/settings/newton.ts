@@ -4,8 +4,6 @@
 export const NEWTON = {
   /** Either method gives up after this many iterations. */
   maxIterations: 100,
-  /** Either method refines its multipliers at most this many times for one dual bound. */
-  maxRefinements: 5,
   /**
    * The interior point method declines a program if one factorisation would take more than this
    * much work.
@@ -26,8 +24,6 @@ export const NEWTON = {
    * follow.
    */
   finalIterations: 15,
-  /** Either method has nearly converged within this relative gap, which is enough to branch on. */
-  roughGap: 1e-4,
   /** To stop early for branching, some discrete column must be this far from its nearest value. */
   roughFraction: 0.2,
 };

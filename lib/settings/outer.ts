@@ -2,8 +2,6 @@
 export const OUTER = {
   /** HiGHS's tolerances are absolute, so the costs are scaled until the smallest is about this. */
   minScaledCost: 16,
-  /** The relative gap of the early master problems, which only have to suggest points. */
-  earlyMasterGap: 0.01,
   /** Unbounded integers are confined to boxes if there are at most this many of them. */
   maxBoxedVariables: 12,
   /** The box of an unbounded integer reaches at least this many steps to each side of its value. */

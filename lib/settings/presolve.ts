@@ -10,20 +10,15 @@
 export const PRESOLVE = {
   // Shared by several steps.
 
-  /** A loop that repeats while it makes progress stops after this many passes. */
-  maxPasses: 12,
   /**
    * Two coefficients are comparable if they differ by at most this factor. A pivot of presolve must
-   * be comparable to its row's largest coefficient, the unit of cost to the smallest cost, and the
-   * step of a derived variable to the coefficients of its sum.
+   * be comparable to its row's largest coefficient, one of the ratio test to the best of the
+   * previous group of ties, the unit of cost to the smallest cost, and the step of a derived
+   * variable to the coefficients of its sum.
    */
   comparableRatio: 1e3,
-  /** A bound of this many scaled units or steps is too large to be of use, and counts as none. */
-  largeBound: 1e6,
   /** In an LP, an argument of a term gets a column of its own if it has this many entries. */
   longArgument: 12,
-  /** A quadratic in more variables than this is not factored, since that takes cubic time. */
-  maxFactoredVariables: 400,
 
   // Derived variables: a reduced lattice basis, or integer-valued linear forms.
 
@@ -67,8 +62,6 @@ export const PRESOLVE = {
    * are stored for a problem move at most this many variables in all.
    */
   maxSymmetryEntries: 5e5,
-  /** Colour refinement stops after this many rounds, since a chain needs one for each link. */
-  maxRefinementRounds: 40,
   /** The rows that order symmetric columns stop once they have this many entries in all. */
   maxOrbitopeEntries: 5000,
 
@@ -99,8 +92,6 @@ export const PRESOLVE = {
    * height, probed as a set-packing row, or compared in pairs as big-M rows.
    */
   shortRow: 8,
-  /** Bisection for the edge of an atom's level set halves the argument's range this many times. */
-  bisections: 40,
   /** One round of probing may read this many matrix entries, whatever the size of the program. */
   probingReads: 2e6,
   /**
@@ -126,8 +117,4 @@ export const PRESOLVE = {
   maxComponentShare: 0.9,
   /** At most this many terms of an objective get an integer variable, to be branched on first. */
   maxIntegerTerms: 8,
-  /** A model with more coefficients in its terms takes seconds and hundreds of MB to copy. */
-  maxCopiedCoefficients: 2e6,
-  /** Presolve without probing, and setting up a search, take this much work per row and column. */
-  setupWork: 1500,
 };

@@ -12,11 +12,6 @@ export const REFORMULATION = {
   /** An `allDifferent` that would need more binaries than this is encoded pair by pair. */
   maxAssignmentBinaries: 200_000,
   /**
-   * A linearised product of integers that may exceed this is continuous, lest a search branch on it
-   * step by step.
-   */
-  maxIntegerProduct: 1e6,
-  /**
    * A binary quadratic with at most this many products for each variable is linearised, which then
    * gives the better bound.
    */
@@ -36,29 +31,10 @@ export const REFORMULATION = {
    */
   squaredEquationWeight: 4,
   /**
-   * The canonical form applies at most this many rules, which is about how deeply definitions may
-   * nest.
-   */
-  maxCanonicalPasses: 60,
-  /**
-   * In one constraint, this many variables are tried as the one it defines, or terms as the product
-   * of a cone.
-   */
-  candidatesPerConstraint: 8,
-  /**
    * A linear equation in which more variables than this could be eliminated is a budget, not a
    * definition, and stays.
    */
   maxDefinableVariables: 2,
-  /**
-   * An equation that holds at least this share of all variables is dense, and is not kept as a row
-   * for an LP's sake.
-   */
-  denseEquationShare: 0.2,
-  /** A row with more entries than this stays a row, and does not become an argument of a `max`. */
-  maxEpigraphRowLength: 200,
-  /** A quadratic with more terms than this is not factored just to learn its sign. */
-  maxFactoredTerms: 600,
   /**
    * A `max` is split into rows only if the entries that they repeat are at most this multiple of
    * the constraint's entries.

@@ -18,12 +18,6 @@ export const RELAXATIONS = {
   /** The interior point kernel needs at least this many smooth terms for each discrete variable. */
   interiorTermsPerDiscrete: 8,
   /**
-   * Cuts count as dense if the nonlinear terms have this many entries for each variable and row.
-   */
-  denseTermEntries: 10,
-  /** A kernel is replaced by the LP once its failures outnumber its successes by this many. */
-  failureAllowance: 10,
-  /**
    * The enumeration needs a minimiser that is at most this fraction of each range outside the box.
    */
   ellipsoidOverhang: 0.1,
@@ -38,8 +32,6 @@ export const RELAXATIONS = {
 
   // Separable problems and chains.
 
-  /** A term that takes more steps than this to evaluate is not treated as separable. */
-  maxTermSize: 200,
   /** The pairs of values, for each variable, that a chain's pass over all values may compare. */
   maxPairsPerVariable: 3000,
   /** The work that the dynamic program for one row may take. */

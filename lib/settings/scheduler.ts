@@ -5,10 +5,6 @@
 export const SCHEDULER = {
   /** Primal heuristics start once the engines have done this much work, which ends most models. */
   heuristicDelay: 1e8,
-  /** Primal heuristics wait this much longer for each term, variable and row of the problem. */
-  heuristicDelayPerSize: 1000,
-  /** A subsolver that has rivals keeps the thread for this much work at a time. */
-  turnWork: 3e6,
   /** Closing the whole gap would add this much to a subsolver's score, and closing a part adds that part. */
   reward: 30,
   /** When a subsolver's work doubles, its score is divided by 2 to this power. */
@@ -23,8 +19,6 @@ export const SCHEDULER = {
   rootShare: 1,
   /** Below this relative gap the shares of primal heuristics shrink with the gap, since little is left to find. */
   wideGap: 0.1,
-  /** The share that a primal heuristic keeps however narrow the gap is. */
-  minHeuristicShare: 0.01,
   /** On a worker of their own, primal heuristics get this many times their share, since they cost the search little. */
   workerHeuristicFactor: 2,
   /** At the root, or with no incumbent, a run of an LP heuristic may take one turn and this share of the work so far. */

@@ -1,6 +1,7 @@
 /**
  * The tuning numbers of one solve, in one plain object that travels with the problem. They only
- * steer: no verdict depends on them. Tolerances that a verdict does depend on are in `base/tolerances.ts`.
+ * steer: no verdict depends on them. Those that unrelated parts share are in `base/effort.ts`, and
+ * tolerances that a verdict does depend on are in `base/tolerances.ts`.
  *
  * "Work" is counted in arithmetic operations, of which about 1e9 take a second.
  */

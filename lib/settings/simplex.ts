@@ -2,8 +2,6 @@
 export const SIMPLEX = {
   /** The basis is refactored after this many updates, which are basis changes and added rows. */
   maxUpdates: 100,
-  /** A factorisation is taken to cost this much work for each row and each entry of L and U. */
-  factorWorkPerEntry: 10,
   /** Markowitz's rule picks each pivot from this many of the shortest columns. */
   markowitzColumns: 3,
   /** For stability, a pivot of the factors is at least this share of the largest in its column. */
@@ -21,17 +19,10 @@ export const SIMPLEX = {
    * at most this.
    */
   maxPivotDiscount: 50,
-  /**
-   * If the best pivot of the ratio test's last group of ties is below this share of the previous
-   * group's, that one enters instead.
-   */
-  weakPivotShare: 1e-3,
   /** The costs are perturbed after this many degenerate iterations in a row. */
   maxDegenerateIterations: 50,
   /** An attempt at an LP is taken to cycle after this many iterations for each row and column. */
   iterationLimitPerVariable: 30,
   /** An artificial bound starts this far from its variable's value, in the variable's units. */
   firstArtificialStep: 1e3,
-  /** Each move of an artificial bound is this many times as long as the one before. */
-  artificialStepGrowth: 10,
 };

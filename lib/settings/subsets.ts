@@ -38,8 +38,6 @@ export const SUBSETS = {
   minCandidates: 3,
   /** A subset selection may have this many rows, and as many variables with no indicator. */
   maxSelectionExtras: 30,
-  /** The largest order of a selection's Hessian that is inverted or factored whole. */
-  maxInvertedSize: 600,
   /**
    * Perspectives are used only if their diagonal is, on average, this fraction of the Hessian's.
    */
@@ -50,10 +48,6 @@ export const SUBSETS = {
   workingSetGrowth: 6,
   /** The sweeps that one run of coordinate ascent or descent may take. */
   maxSweeps: 400,
-  /** Dual coordinate ascent goes on while a sweep closes this share of the gap to the cutoff. */
-  minAscentGain: 0.05,
-  /** The relative accuracy of a perspective bound that is only branched on. */
-  roughDualGap: 1e-4,
   /**
    * A perspective solve takes in no more variables once it uses this multiple of the cardinality
    * limit.
@@ -63,6 +57,4 @@ export const SUBSETS = {
    * A warm-started perspective solve first lets each multiplier change by this fraction of itself.
    */
   warmTrustRegion: 0.1,
-  /** A support is a local optimum once this many of its most promising swaps have failed. */
-  maxSwapsTried: 40,
 };

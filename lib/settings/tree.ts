@@ -13,7 +13,10 @@ export const TREE = {
   cheapWork: 2e7,
   /** Strong branching and the search for orbits each get at most this share of the work. */
   optionalWorkShare: 0.3,
-  /** The root's integer cuts are worth their cost if they close this share of the gap. */
+  /**
+   * Cuts are worth their cost if they close this share of the gap. The root's integer cuts stay if
+   * they did, and nonlinear terms get tangent cuts once their violations add up to as much.
+   */
   minGapClosed: 0.3,
 
   // The first tree, and restarts.
@@ -26,21 +29,13 @@ export const TREE = {
   minFirstTreeNodes: 250,
   /** The root restarts from presolve once it has fixed this share of the discrete columns. */
   restartShare: 0.15,
-  /** One search restarts from presolve at most this many times. */
-  maxRestarts: 6,
 
   // Cuts.
 
-  /** The root gets at most this many rounds of integer cuts. */
-  maxCutRounds: 60,
   /** A round of root cuts stalls if it gains less than this share of all rounds' gain, or of the gap. */
   minCutGain: 0.004,
   /** Root cuts end after this many stalled rounds in a row. */
   maxStalledRounds: 3,
-  /** Nonlinear terms get tangent cuts once their violations could add up to this share of the gap. */
-  violationShare: 0.3,
-  /** Without a cutoff, rounds of tangent cuts take the gap to be this share of the objective. */
-  assumedGap: 0.01,
 
   // Node selection.
 
@@ -53,12 +48,8 @@ export const TREE = {
 
   /** A pseudocost is reliable once it rests on this many observations. */
   reliability: 4,
-  /** Strong branching stops after this many candidates in a row that do not beat the best. */
-  lookahead: 6,
   /** Strong branching gives each child at most this many pivots. */
   strongBranchingPivots: 25,
-  /** A node is solved again at most this many times for bounds that strong branching has tightened. */
-  maxResolves: 8,
   /** A branching score is multiplied by a sum: this number, and the column's conflict activity over the mean activity. */
   baseConflictWeight: 0.1,
 
@@ -66,8 +57,6 @@ export const TREE = {
 
   /** A stored nogood has at most this many bounds, times the root of the number of discrete columns. */
   nogoodLengthFactor: 3.5,
-  /** At most this many nogoods are stored. */
-  maxNogoods: 1000,
 
   // Primal heuristics that use the LP.
 
@@ -80,12 +69,8 @@ export const TREE = {
 
   // Leaves.
 
-  /** A leaf is solved again in local coordinates at most this many times. */
-  maxRefinements: 8,
   /** The spatial branch and bound of a slightly indefinite leaf bounds at most this many boxes. */
   maxSpatialBoxes: 1000,
-  /** Each convex subproblem of such a box is solved to this share of the relative gap that is asked for. */
-  spatialGapShare: 0.05,
 };
 
 export type TreeSettings = Readonly<typeof TREE>;

@@ -2,6 +2,7 @@
  * The checks that a verdict must pass before the user sees it. They use the model alone, and none
  * of the presolve, relaxations or cuts that led to the verdict, so they can catch a fault in those.
  */
+import { BACKGROUND_SHARE } from "../base/effort.ts";
 import type { Task } from "../base/task.ts";
 import { guessPoint } from "../heuristics/primal/guess.ts";
 import type { Incumbents } from "../incumbents/incumbents.ts";
@@ -58,8 +59,8 @@ export function* refuteOptimal(
   const checker = checkerOf(postsolve.model);
   const margin = 2 * gap.relative * Math.abs(objective + model.objective.constant) +
     tieByTolerance(checker, values);
-  const { refutationWork, refutationShare, minRefutationTrials } = model.settings.explain;
-  const work = refutationWork + refutationShare * searchWork;
+  const { refutationWork, minRefutationTrials } = model.settings.explain;
+  const work = refutationWork + BACKGROUND_SHARE * searchWork;
   const trials = Math.max(minRefutationTrials, work / checker.size);
   const better = yield* findBetterNeighbour(model, checker, values, objective - margin, trials);
   if (!better || !isExactlyFeasible(model, better) || !postsolve.accepts(better)) return undefined;

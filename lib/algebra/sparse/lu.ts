@@ -16,6 +16,7 @@ import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { EntryLists } from "./entry_lists.ts";
 import { Factors } from "./factors.ts";
 import type { SparseVector } from "./sparse_vector.ts";
+import { SPARSE_ENTRY_WORK } from "../../base/effort.ts";
 
 /** Updatable factors. The caller must refactor after at most `settings.maxUpdates` updates. */
 export class Lu extends Factors {
@@ -71,7 +72,7 @@ export class Lu extends Factors {
     this.upperRows.transpose(this.upper, m);
     const entries = m + this.lower.starts[m] + this.upper.starts[m];
     this.updateWork = 0;
-    this.factorWork = this.settings.factorWorkPerEntry * entries;
+    this.factorWork = SPARSE_ENTRY_WORK * entries;
     this.work += this.factorWork;
   }
 

@@ -12,6 +12,7 @@
  *     e      an entry of a sum, which is a slot and its coefficient
  */
 import { DoubledSum } from "../../algebra/dense/doubled.ts";
+import { SPARSE_ENTRY_WORK } from "../../base/effort.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import {
   CANCELLATION_RATIO,
@@ -26,17 +27,17 @@ import { FIRST_NODE, SCRATCH } from "../graph/ids.ts";
 
 /** An argument is never snapped to the boundary of its domain from further away than this. */
 const MAX_SNAP_DISTANCE = 1e-3;
-/** At a stationary point, as of x² at 0, a tolerance passes through as if by this slope. */
-const MIN_PASSED_SLOPE = 1e-3;
-/** A tolerance passes through by at most this slope, unless the move is one of `SMALL_MOVE`. */
+/**
+ * A function scales a tolerance by at most this factor, up or down. Its slope is capped at this,
+ * unless the move is one of `SMALL_MOVE`, and is raised to the reciprocal at a stationary point, as
+ * of x² at 0.
+ */
 const MAX_PASSED_SLOPE = 1e3;
 /**
  * The first-order estimate is trusted for a move of up to this share of the argument itself, since
  * the second-order term is then within the tolerance.
  */
 const SMALL_MOVE = Math.sqrt(VARIABLE_TOLERANCE);
-/** Evaluating a function costs about as much as this many entries of a sum. */
-const NODE_COST = 10;
 
 /** It has more than 15 fields because its hot loops need each as a separate typed array. */
 export class Tape {
@@ -134,7 +135,7 @@ export class Tape {
 
   /** About how many operations one evaluation takes. */
   get size(): number {
-    return this.slots.length + NODE_COST * this.params.length + this.jointWork;
+    return this.slots.length + SPARSE_ENTRY_WORK * this.params.length + this.jointWork;
   }
 
   /** Evaluates at a point of all the model's variables, and returns the first output. */
@@ -296,7 +297,7 @@ export class Tape {
     if (this.joint[k]?.isProductOfPowers && size < SMALL_MOVE * tolerance) return slope * size;
     const turn = this.unary[k]?.turningPoint;
     const isStationary = turn !== undefined && Math.abs(argument - turn) * SMALL_MOVE < tolerance;
-    const raisedSlope = isStationary ? Math.max(slope, MIN_PASSED_SLOPE) : slope;
+    const raisedSlope = isStationary ? Math.max(slope, 1 / MAX_PASSED_SLOPE) : slope;
     return Math.max(
       slope * Math.min(tolerance, SMALL_MOVE * size),
       Math.min(raisedSlope, MAX_PASSED_SLOPE) * tolerance,

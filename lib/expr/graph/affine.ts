@@ -3,6 +3,7 @@
  * row and objective is made of. `SumBuilder` adds them up. Since sums never change, they share
  * their lists of ids and coefficients freely, which saves a large model much memory.
  */
+import { LARGE_ARRAY, SHORT_SCAN } from "../../base/effort.ts";
 import { addDecimals, SUM_ERROR } from "../../base/rounding.ts";
 import { FIRST_NODE, SCRATCH } from "./ids.ts";
 
@@ -120,13 +121,6 @@ interface Buffers {
 
 /** Buffers that no builder holds. Growing new ones would be most of a large model's garbage. */
 const bufferPool: Buffers[] = [];
-/** Buffers with room for more terms than this are not pooled, so that their memory is freed. */
-const MAX_POOLED_LENGTH = 65_536;
-/**
- * A sum of up to this many terms is short. Short sums are sorted by insertion, and share their
- * coefficients where they can. Long ones share their ids.
- */
-const SHORT_SUM = 24;
 
 /** Collects terms in any order, in linear time if their ids ascend. It can be used again after `build`. */
 export class SumBuilder {
@@ -154,7 +148,7 @@ export class SumBuilder {
   /** Adds `factor` times a sum. */
   add(sum: Affine, factor = 1): this {
     if (sum.constant !== 0) this.constant = addDecimals(this.constant, factor * sum.constant);
-    if (sum.ids.length > SHORT_SUM && factor === 1 && !this.buffers && !this.uncopied) {
+    if (sum.ids.length > SHORT_SCAN && factor === 1 && !this.buffers && !this.uncopied) {
       this.uncopied = sum;
       return this;
     }
@@ -180,7 +174,7 @@ export class SumBuilder {
         ids: sharedIds(buffers.ids, count),
         coefficients: sharedCoefficients(buffers.coefficients, count),
       };
-      if (buffers.ids.length <= MAX_POOLED_LENGTH) bufferPool.push(buffers);
+      if (buffers.ids.length <= LARGE_ARRAY) bufferPool.push(buffers);
     } else sum = constant(this.constant);
     this.constant = 0;
     this.buffers = undefined;
@@ -197,7 +191,7 @@ let lastShortCoefficients = NONE;
 
 /** The first `count` ids. The rows of a dense matrix all have the same, and share one list. */
 function sharedIds(ids: number[], count: number): readonly number[] {
-  if (count <= SHORT_SUM) return ids.slice(0, count);
+  if (count <= SHORT_SCAN) return ids.slice(0, count);
   const isSame = lastLongIds.length === count && lastLongIds.every((id, k) => id === ids[k]);
   if (!isSame) lastLongIds = ids.slice(0, count);
   return lastLongIds;
@@ -206,7 +200,7 @@ function sharedIds(ids: number[], count: number): readonly number[] {
 /** The first `count` coefficients. The short rows of one `for` clause mostly share one list. */
 function sharedCoefficients(coefficients: number[], count: number): readonly number[] {
   if (count === 1 && coefficients[0] === 1) return UNIT;
-  if (count > SHORT_SUM) return coefficients.slice(0, count);
+  if (count > SHORT_SCAN) return coefficients.slice(0, count);
   let isSame = lastShortCoefficients.length === count;
   for (let k = 0; isSame && k < count; k++) isSame = lastShortCoefficients[k] === coefficients[k];
   if (!isSame) lastShortCoefficients = coefficients.slice(0, count);
@@ -234,7 +228,7 @@ function sortAndMerge({ ids, coefficients }: Buffers, count: number): number {
     distinct++;
     SCRATCH.set(id, distinct);
   }
-  if (distinct > SHORT_SUM) {
+  if (distinct > SHORT_SCAN) {
     const totals = coefficients.slice(0, distinct);
     sortMarkedIds(ids, distinct);
     for (let k = 0; k < distinct; k++) coefficients[k] = totals[SCRATCH.get(ids[k]) - 1];

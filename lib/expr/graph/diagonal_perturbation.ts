@@ -8,7 +8,9 @@
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { dotProduct } from "../../algebra/dense/vectors.ts";
+import { MAX_SLOW_PASSES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
+import { AT_BOUND } from "../../base/tolerances.ts";
 import type { Box } from "./graph.ts";
 
 /** A slight lift raises a diagonal entry by at most this share of itself, times the variable count. */
@@ -23,14 +25,10 @@ const SLIGHT_MARGIN = 12;
 const TIGHT_MARGIN = 2;
 /** Quadratics in more variables than this are not lifted, since each trial is a dense factorisation. */
 export const MAX_LIFTED_VARIABLES = 1000;
-/** A variable counts as at a bound within this share of the width of its range. */
-const AT_BOUND = 1e-7;
 /** The lift of an interior variable as a share of that of one at a bound, in the order tried. */
 const INTERIOR_SHARES = [0, 1e-3, 1];
 /** While variables at bounds take most of a lift, no diagonal entry grows by more than this multiple. */
 const MAX_GROWTH = 10;
-/** The number of coordinate descent sweeps that `centralDirection` makes. */
-const DESCENT_SWEEPS = 30;
 
 /** A square symmetric matrix that is not positive semidefinite. */
 export interface Indefinite {
@@ -146,7 +144,7 @@ function quadraticValue(matrix: Float64Array, d: Float64Array): number {
  */
 export function centralDirection(matrix: Float64Array, order: number): Float64Array {
   const y = new Float64Array(order);
-  for (let sweep = 0; sweep < DESCENT_SWEEPS; sweep++) {
+  for (let sweep = 0; sweep < MAX_SLOW_PASSES; sweep++) {
     for (let k = 0; k < order; k++) {
       const row = matrix.subarray(k * order, k * order + order);
       if (row[k] > 0) y[k] = Math.max(0, y[k] + (Math.sqrt(row[k]) - dotProduct(row, y)) / row[k]);

@@ -15,12 +15,10 @@ import {
 import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
+import { CANCELLATION_RATIO } from "../../base/tolerances.ts";
 import type { Affine } from "./affine.ts";
 import { withDiagonal } from "./diagonal_perturbation.ts";
 import type { QuadraticTerm } from "./quadratic.ts";
-
-/** A pivot below this share of its diagonal entry is weak, and is computed again from the terms. */
-const WEAK_PIVOT = 1e-4;
 
 /** Some quadratic terms, and the matrix that multiplying them out about a centre gives. */
 export interface ExpandedQuadratic {
@@ -61,7 +59,7 @@ export function* factorQuadratic(
   const { rows, places: weakRows, directions } = yield* factorWellConditionedPart(
     matrix,
     order,
-    WEAK_PIVOT,
+    CANCELLATION_RATIO,
   );
   if (!weakRows.length) return direct;
 

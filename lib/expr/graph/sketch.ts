@@ -3,10 +3,8 @@
  * no values. So a chain of operations that ends in an array over a limit is refused at once, before
  * the earlier arrays have taken their time and memory.
  */
+import { LARGE_ARRAY } from "../../base/effort.ts";
 import { ModelError } from "../../base/error.ts";
-
-/** The fewest elements of an array for which an object for each element is slow. */
-export const LARGE_ARRAY = 100_000;
 
 /** Whether a sketch is running. A sketch never pauses, so no other work can see this set. */
 let isActive = false;

@@ -5,8 +5,9 @@
  * A diagonally dominant matrix Q is Σ |q[i][j]|·(x[i] ± x[j])² + Σ d[i]·x[i]², which has no fill.
  * Any other gets a sparse LDL' factorisation in minimum degree order (Tinney and Walker, 1967).
  */
+import { BRIEF_WORK } from "../../base/effort.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { done, type Task } from "../../base/task.ts";
+import { done, ITEMS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, SumBuilder } from "./affine.ts";
 import { countVariables, type QuadraticTerm } from "./quadratic.ts";
@@ -15,12 +16,8 @@ import { countVariables, type QuadraticTerm } from "./quadratic.ts";
 const MIN_VARIABLES = 40;
 /** A quadratic is sparse if multiplying it out gives at most this many products for each variable. */
 const MAX_MEAN_DEGREE = 20;
-/** Elimination gives up after this many updates beyond those that `MAX_MEAN_DEGREE` accounts for. */
-const SPARE_UPDATES = 1e6;
 /** A term below this share of its variables' diagonal entries may be lost in their rounding. */
 const NEGLIGIBLE_TERM = 1e-9;
-/** Terms multiplied out, or variables eliminated, between two chances to pause. */
-const STEPS_PER_PAUSE = 1024;
 
 /** The coefficients of some variables, by id. */
 type SparseVector = Map<number, number>;
@@ -53,7 +50,7 @@ export function sparseSquares(
   );
   if (n < MIN_VARIABLES || productCount > MAX_MEAN_DEGREE * n) return done(undefined);
   // Eliminating a variable of degree d takes d² updates.
-  return decompose(terms, centre, isFixed, SPARE_UPDATES + MAX_MEAN_DEGREE ** 2 * n);
+  return decompose(terms, centre, isFixed, BRIEF_WORK + MAX_MEAN_DEGREE ** 2 * n);
 }
 
 function* decompose(
@@ -91,7 +88,7 @@ function* decompose(
     for (const [i, u] of leftEntries) {
       for (const [j, v] of rightEntries) matrix.addProduct(i, j, coefficient * u * v);
     }
-    if ((t + 1) % STEPS_PER_PAUSE === 0) yield;
+    if ((t + 1) % ITEMS_PER_PAUSE === 0) yield;
   }
   if (mayHideSaddle(terms, matrix)) return undefined;
   const factor = matrix.squaresByDominance() ?? (yield* matrix.eliminate(maxUpdates));
@@ -216,7 +213,7 @@ class SparseSymmetric {
         rows.get(j)!.offDiagonal.delete(pivot);
         degree = Math.min(degree, list(j));
       }
-      if (rows.size % STEPS_PER_PAUSE === 0) yield;
+      if (rows.size % ITEMS_PER_PAUSE === 0) yield;
     }
     return squares;
   }

@@ -7,6 +7,7 @@
  * indexes is evaluated once, and gets a hash index for its filters (filter_index.ts). And each time
  * the work doubles, the open loops are sampled to see if they will pass a limit (forecast.ts).
  */
+import { MAX_COPIED_ITEMS, SHORT_SCAN } from "../../base/effort.ts";
 import { ModelError, prefixed, show } from "../../base/error.ts";
 import { constant } from "../graph/affine.ts";
 import { Axis } from "../keys/axis.ts";
@@ -41,12 +42,9 @@ import type { Tensor } from "../values/tensor.ts";
 import { Measure, requireWithinLimit } from "./budget.ts";
 import type { Comparisons } from "./comparisons.ts";
 import type { Evaluator } from "./evaluator.ts";
-import { indexFilters, type Lookup, MIN_INDEXED_LENGTH } from "./filter_index.ts";
+import { indexFilters, type Lookup } from "./filter_index.ts";
 import { FIRST_FORECAST, forecastCounts, type OpenLoop } from "./forecast.ts";
 import { type Binding, indexLabel } from "./scope.ts";
-
-/** The most members of a domain that gets a hash index, which would take seconds for more. */
-const MAX_INDEXED_LENGTH = 2_000_000;
 
 /** The members that a generator runs through. */
 interface Domain {
@@ -256,7 +254,7 @@ export class Comprehensions {
     const { length } = domain;
     const outerNames = scope.bindings.map(({ name }) => name);
     cache[k] = mentions(source, [...outerNames, "end"]) ? null : domain;
-    if (!cache[k] || length < MIN_INDEXED_LENGTH || length > MAX_INDEXED_LENGTH) return domain;
+    if (!cache[k] || length < SHORT_SCAN || length > MAX_COPIED_ITEMS) return domain;
 
     const laterPatterns = syntax.indexes.slice(k + 1);
     const filters = syntax.items.slice(k + 2).filter((_, at) => laterPatterns[at] === null);

@@ -36,9 +36,6 @@ import {
 import type { Tensor } from "../values/tensor.ts";
 import type { Evaluator } from "./evaluator.ts";
 
-/** The fewest members of a list that gets a hash index. A shorter list is scanned. */
-export const MIN_INDEXED_LENGTH = 16;
-
 /**
  * The positions that may pass at the current outer indexes, ascending and counted from 0. It
  * returns undefined if it can rule out none.

@@ -7,6 +7,7 @@
  * values/positions.ts decides whether one number is a position or a key. A subscript that depends
  * on a variable becomes a table lookup in the graph.
  */
+import { SHORT_SCAN } from "../../base/effort.ts";
 import { AmbiguityError, counted, ModelError, shorten, show, suggest } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
 import {
@@ -60,7 +61,7 @@ import { VARIABLE_SUBSCRIPT } from "../values/logic.ts";
 import { positionOf, type SubscriptContext } from "../values/positions.ts";
 import type { Comparisons } from "./comparisons.ts";
 import { type Evaluator, quoting } from "./evaluator.ts";
-import { indexMask, type Lookup, MIN_INDEXED_LENGTH } from "./filter_index.ts";
+import { indexMask, type Lookup } from "./filter_index.ts";
 import type { Scope } from "./scope.ts";
 
 /** The subscript `:`, which is short for `1:end`. */
@@ -376,7 +377,7 @@ export class Indexing {
 
   /** In a comprehension: the offsets at which a mask holds, if a hash index can find them. */
   private lookUpMask(mask: Syntax, length: number, axis?: Axis): readonly number[] | undefined {
-    const mayHelp = length >= MIN_INDEXED_LENGTH && this.scope.bindings.length > 0 &&
+    const mayHelp = length >= SHORT_SCAN && this.scope.bindings.length > 0 &&
       (mask.kind === "compare" || mask.kind === "call");
     if (!mayHelp) return undefined;
     if (!this.maskIndexes.has(mask)) {

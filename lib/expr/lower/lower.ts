@@ -6,6 +6,7 @@
  * This file dispatches on the kind of AST, and handles names, array literals, ranges and products.
  * Sums, calls, comparisons, indexing and comprehensions each have a file beside it.
  */
+import { LARGE_ARRAY } from "../../base/effort.ts";
 import type { Call } from "../values/call.ts";
 import { locate, ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
@@ -39,7 +40,7 @@ import {
   isValue,
   toValue,
 } from "../values/entries.ts";
-import { isSketching, LARGE_ARRAY, sketch } from "../graph/sketch.ts";
+import { isSketching, sketch } from "../graph/sketch.ts";
 import {
   hasVariables,
   isTensor,

@@ -11,6 +11,7 @@
  */
 import { ModelError } from "../../base/error.ts";
 import { finish } from "../../base/task.ts";
+import { FAR_FROM_ZERO } from "../../base/tolerances.ts";
 import { isProductOfPowers, type Operation } from "../functions/registry.ts";
 import {
   type Affine,
@@ -47,8 +48,6 @@ interface Monomial {
 
 /** The root of a quadratic in more variables than this stays a root: factoring takes seconds. */
 const MAX_NORM_VARIABLES = 2000;
-/** Multiplied out about 0, a square centred further from 0 than this loses half its digits. */
-const FAR_CENTRE = 1e4;
 
 /** The exponents of a product of two factors. All such nodes share this list, to save memory. */
 export const BILINEAR: readonly number[] = [1, 1];
@@ -285,7 +284,7 @@ export class Algebra {
     const { lower, upper } = this.ranges.box;
     return (j) => {
       const centre = Math.round(Math.max(lower[j], Math.min(roots.get(j) ?? 0, upper[j])));
-      return Math.abs(centre) > FAR_CENTRE ? centre : 0;
+      return Math.abs(centre) > FAR_FROM_ZERO ? centre : 0;
     };
   }
 

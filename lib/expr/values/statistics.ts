@@ -2,18 +2,16 @@
  * Builds functions of a whole vector in the expression graph: deviations from the mean,
  * the geometric mean, and the sum of the largest elements.
  */
+import { CHEAP_DENSE_ORDER } from "../../base/effort.ts";
 import { ModelError } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { type Affine, constant, isConstant, scale, subtract } from "../graph/affine.ts";
 import { type Algebra, total } from "./algebra.ts";
 import { itemsOf, toNumber, type Value } from "./tensor.ts";
 
-/** The mean is subtracted from each element only up to this count n, since that makes n² coefficients. */
-const MAX_CENTRED_COUNT = 400;
-
 /** Sums whose squares add up to Σ (item − mean)². */
 export function deviations(items: Affine[]): Affine[] {
-  if (items.length <= MAX_CENTRED_COUNT) {
+  if (items.length <= CHEAP_DENSE_ORDER) {
     const mean = scale(total(items), 1 / items.length);
     checkLimit("coefficients computed for one expression", items.length * mean.ids.length);
     return items.map((item) => subtract(item, mean));

@@ -6,6 +6,7 @@
  * These operations go by position, and only pass the axes on. Operands that have keys must first be
  * aligned (alignment.ts). An offset is an index into `items`, and counts from 0.
  */
+import { LARGE_ARRAY } from "../../base/effort.ts";
 import { ModelError } from "../../base/error.ts";
 import { checkLimit, LIMITS } from "../../base/limits.ts";
 import { seededRandom } from "../../base/random.ts";
@@ -13,7 +14,7 @@ import { type Affine, constant, isConstant, isLinear, SumBuilder } from "../grap
 import type { Algebra } from "./algebra.ts";
 import { type Axes, type Axis, isPosition, type Order } from "../keys/axis.ts";
 import type { Cell } from "../keys/keys.ts";
-import { LARGE_ARRAY, placeholderItems } from "../graph/sketch.ts";
+import { placeholderItems } from "../graph/sketch.ts";
 
 /** A dense array with one dimension or more. It is never changed once it is made. */
 export interface Tensor {

@@ -3,6 +3,7 @@
  * and reorder a permutation. Each makes only the first changes, after which the ejection chain repairs
  * the rows. Each returns false if it found no change to make.
  */
+import { ITEM_WORK, SPARSE_ENTRY_WORK } from "../../base/effort.ts";
 import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { DecisionMatrix } from "../incremental/decision_matrix.ts";
@@ -74,7 +75,7 @@ export class BasicMoves {
     const { ids } = evaluator.graph.sums[s];
     const distance = Math.round(Math.sqrt(ids.length) ** random());
     const to = ids[ids.indexOf(from) + (coinFlip(random) ? distance : -distance)];
-    evaluator.work += 10 + ids.length / 8;
+    evaluator.work += SPARSE_ENTRY_WORK + ids.length / 8;
     if (!matrix.isDecision[to]) return false;
     const lowered = chain.valueAfter(from, -1);
     return chain.change(to, chain.valueAfter(to, this.x[from] - lowered)) &&
@@ -100,7 +101,7 @@ export class BasicMoves {
       while (coinFlip(random)) count++;
       values.unshift(...values.splice(coinFlip(random) ? count : -count));
     }
-    evaluator.work += 30 + 5 * values.length;
+    evaluator.work += ITEM_WORK + 5 * values.length;
     if (!segment.every((j, k) => chain.allows(j, values[k]))) return false;
     segment.forEach((j, k) => chain.change(j, values[k]));
     return evaluator.values.count > 0;

@@ -7,6 +7,7 @@
  * false if it found no change to make.
  */
 import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
+import { FEW_CANDIDATES, SPARSE_ENTRY_WORK } from "../../base/effort.ts";
 import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { IncrementalEvaluator } from "../incremental/evaluator.ts";
@@ -71,7 +72,7 @@ export class DirectedMoves {
       const backArcs = this.activeArcsAt(passedVertices[arcs.at(-1)!], !isForwards);
       arcs.push(...backArcs.filter((arc) => passed.has(isForwards ? tails[arc] : heads[arc])));
     }
-    evaluator.work += 100 + 10 * arcs.length;
+    evaluator.work += 100 + SPARSE_ENTRY_WORK * arcs.length;
     return arcs.length > 0 && arcs.every((arc) => this.switchOff(arc, style));
   }
 
@@ -99,7 +100,7 @@ export class DirectedMoves {
     const { evaluator, chain, random } = this;
     const { graph, timing } = evaluator;
     const { matrix } = chain;
-    let attemptsLeft = graph.model.settings.heuristics.sampleSize;
+    let attemptsLeft = FEW_CANDIDATES;
     while (attemptsLeft > 0 && amount !== 0) {
       const { ids, coefficients } = graph.sums[s];
       if (!ids.length) return false;

@@ -6,6 +6,7 @@
  * once, which closes it. In an assignment this reassigns an item or swaps two. In a tour it exchanges
  * arcs. No variable changes twice in one move.
  */
+import { FEW_CANDIDATES } from "../../base/effort.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Settings } from "../../settings/settings.ts";
@@ -161,13 +162,13 @@ export class EjectionChain {
 
   private shiftBy(s: number, amount: number, rule: PickRule): boolean {
     const { matrix, best } = this;
-    const { sampleSize, maxCandidates } = this.settings;
+    const { maxCandidates } = this.settings;
     const first = matrix.starts[s];
     const length = matrix.lengthOf(s);
     const supportSize = matrix.supportSizes[s];
     best.variable = -1;
     best.score = -Infinity;
-    const supportLimit = rule === "cheapest" ? maxCandidates : sampleSize;
+    const supportLimit = rule === "cheapest" ? maxCandidates : FEW_CANDIDATES;
     this.scoreCandidates(s, amount, first, supportSize, supportLimit, rule);
     // The variables outside the support are at their lower bounds, and can only increase.
     if (amount > 0 || matrix.hasNegative[s]) {

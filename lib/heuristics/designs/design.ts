@@ -1,4 +1,5 @@
 /** A discrete point of a design problem, which keeps to the rows as one step replaces another. */
+import { ITEM_WORK } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
@@ -102,7 +103,7 @@ export class Design {
     for (const { variable, step } of changes) {
       if (variable < 0) continue;
       for (const { row, coefficient } of columns[variable]) moves[row] += step * coefficient;
-      this.ownWork += 30 * (1 + columns[variable].length);
+      this.ownWork += ITEM_WORK * (1 + columns[variable].length);
     }
     for (const { variable } of changes) {
       if (variable < 0) continue;

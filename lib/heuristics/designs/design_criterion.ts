@@ -6,6 +6,7 @@
 import { matrixOf, type Pencil } from "../../algebra/dense/pencil.ts";
 import { pivotOn } from "../../algebra/dense/pivot.ts";
 import { addScaled, dotProduct } from "../../algebra/dense/vectors.ts";
+import { ITEM_WORK } from "../../base/effort.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { continuedFactor, pencilOf } from "../../expr/functions/spectral.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
@@ -108,7 +109,7 @@ export class DesignCriterion {
         outer[k * rank + i] = outer[i * rank + k];
       }
     }
-    this.work += 40 + rank ** 3 +
+    this.work += ITEM_WORK + rank ** 3 +
       split * (rank - split) * (this.pencil.order + this.pencil.roots.length);
     // Weights rise before any falls, so M stays definite exactly if every pivot is positive.
     this.ratio = 1;

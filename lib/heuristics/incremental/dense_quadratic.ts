@@ -3,6 +3,7 @@
  * gradient. A trial move then costs only the square of the number of variables that it changes, where
  * invariants would recompute every product that they are in. Only an accepted move updates the gradient.
  */
+import { DENSE_TERM_ENTRIES } from "../../base/effort.ts";
 import { finish } from "../../base/task.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import {
@@ -16,7 +17,7 @@ import type { Trail } from "./trail.ts";
 
 /** Splits the objective, without its constant, into a quadratic form and the rest. There is no form if it is sparse or too large. */
 export function splitObjective(model: Formulation): { form?: QuadraticForm; rest: Affine } {
-  const { minDenseEntries, maxDenseProducts } = model.settings.heuristics;
+  const { maxDenseProducts } = model.settings.heuristics;
   const objective = objectiveWithoutConstant(model);
   const { terms, rest } = splitQuadratic(model.nodes, objective);
   const n = countVariables(terms);
@@ -27,7 +28,7 @@ export function splitObjective(model: Formulation): { form?: QuadraticForm; rest
     products += left.ids.length * right.ids.length;
   }
   const isSuited = n > 0 && Math.max(n * n, products) <= maxDenseProducts &&
-    entries >= minDenseEntries * n;
+    entries >= DENSE_TERM_ENTRIES * n;
   return isSuited ? { form: finish(expandQuadratic(terms)), rest } : { rest: objective };
 }
 

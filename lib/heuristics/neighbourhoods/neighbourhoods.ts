@@ -1,4 +1,5 @@
 /** The kinds of neighbourhood of large neighbourhood search. Each chooses which fixable variables to free around a point. */
+import { FEW_CANDIDATES } from "../../base/effort.ts";
 import { shuffled } from "../../base/random.ts";
 import { clamp } from "../../problem/domain.ts";
 import { unfixedVariables } from "../../problem/problem.ts";
@@ -75,7 +76,6 @@ function connectedSubset(
   random: () => number,
 ): Uint8Array {
   const { edges, edgesOf, isFixable } = graph;
-  const { sampleSize } = graph.problem.settings.heuristics;
   const isCandidate = new Uint8Array(isFixable.length);
   for (const j of candidates) isCandidate[j] = 1;
   const isVisited = new Uint8Array(isFixable.length);
@@ -94,8 +94,8 @@ function connectedSubset(
   };
   /** Takes the shorter of two random edges near the front of the queue. */
   const takeEdge = (): readonly number[] => {
-    const a = randomBelow(Math.min(queue.length, sampleSize), random);
-    const b = randomBelow(Math.min(queue.length, sampleSize), random);
+    const a = randomBelow(Math.min(queue.length, FEW_CANDIDATES), random);
+    const b = randomBelow(Math.min(queue.length, FEW_CANDIDATES), random);
     const [edge] = queue.splice(edges[queue[a]].length <= edges[queue[b]].length ? a : b, 1);
     return edges[edge];
   };

@@ -8,6 +8,7 @@
  * of flow, much as in slope scaling (Kim and Pardalos, 1999).
  */
 import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
+import { FEW_CANDIDATES } from "../../base/effort.ts";
 import { seededRandom } from "../../base/random.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { DISCRETE_GAP, FEASIBILITY } from "../../base/tolerances.ts";
@@ -157,11 +158,10 @@ export class DesignSearch {
     const { random } = this;
     const { starts, rowIds } = this.rowsOf;
     const { flowRows, indicators } = this.network;
-    const { sampleSize } = this.settings;
     let at = centre.column;
     // So many steps cost less than the design that the move will need.
     for (let k = 0; k < indicators.length; k++) {
-      if (k % sampleSize === 0) at = centre.column;
+      if (k % FEW_CANDIDATES === 0) at = centre.column;
       const row = flowRows[rowIds[starts[at] + randomBelow(starts[at + 1] - starts[at], random)]];
       const j = randomItem(row.ids, random);
       const other = this.indicatorAt[j];

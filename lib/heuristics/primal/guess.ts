@@ -2,6 +2,7 @@
  * The guess: a primal heuristic that looks for any feasible point without solving a relaxation, so that
  * even a short time limit ends with one. It tries a few trivial points, and then a short local search.
  */
+import { SETUP_WORK } from "../../base/effort.ts";
 import { valueOf } from "../../problem/column_map.ts";
 import type { Task } from "../../base/task.ts";
 import { constant, isLinear } from "../../expr/graph/affine.ts";
@@ -62,7 +63,7 @@ export function* guessPoint(model: Formulation, cache: HeuristicCache): Task<Poi
     ? Annealer.of(model, cache)
     : Annealer.of({ ...model, objective: constant(0) }, {});
   const size = model.domains.length + model.conditions.length;
-  const run = annealer.run(model.settings.heuristics.guessWorkPerSize * size);
+  const run = annealer.run(SETUP_WORK * size);
   yield* runUntil(run, () => annealer.bestObjective < Infinity);
   return annealer.bestObjective < Infinity ? ifFeasible(annealer.bestPoint()) : undefined;
 }

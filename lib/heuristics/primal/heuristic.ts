@@ -2,6 +2,7 @@
  * What a primal heuristic is: a subsolver that looks for feasible points beside every engine, and proves
  * nothing. `heuristic_list.ts` lists them. Those that need a node's LP are in `search/lp_heuristics/`.
  */
+import { SETUP_WORK, SHORT_SEARCH_WORK } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
 import type { PostsolveMaps } from "../../presolve/rule.ts";
@@ -46,14 +47,14 @@ export function sizeOf({ nodes, domains, rows }: Problem): number {
 
 /** The work of a short search, which is the unit in which primal heuristics budget and wait. */
 export function shortSearchWork(problem: Problem): number {
-  const { searchWork, searchWorkPerSize } = problem.settings.heuristics;
-  return searchWork + searchWorkPerSize * (problem.domains.length + problem.rows.length);
+  const { searchWorkPerSize } = problem.settings.heuristics;
+  return SHORT_SEARCH_WORK + searchWorkPerSize * (problem.domains.length + problem.rows.length);
 }
 
 /** The work that the engines do before most primal heuristics start. An easy model ends sooner. */
 export function usualDelay({ problem }: HeuristicSite): number {
-  const { heuristicDelay, heuristicDelayPerSize, heuristicEffort } = problem.settings.scheduler;
-  return (heuristicDelay + heuristicDelayPerSize * sizeOf(problem)) / heuristicEffort;
+  const { heuristicDelay, heuristicEffort } = problem.settings.scheduler;
+  return (heuristicDelay + SETUP_WORK * sizeOf(problem)) / heuristicEffort;
 }
 
 /**

@@ -4,6 +4,7 @@
  * its searches finish without a gain, and shrinks while they do not finish. It is chosen the more often,
  * the more it gains for its work.
  */
+import { ITEM_WORK, SHORT_SEARCH_WORK } from "../../base/effort.ts";
 import { seededRandom } from "../../base/random.ts";
 import { done, type Task } from "../../base/task.ts";
 import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
@@ -66,7 +67,7 @@ class LargeNeighbourhoodSearch implements Subsolver {
   constructor(private readonly site: HeuristicSite) {
     this.problem = withoutDerivedVariables(site.problem);
     // It has not shown what it can do until each kind has had a run.
-    this.warmUpWork = NEIGHBOURHOODS.length * this.problem.settings.heuristics.searchWork;
+    this.warmUpWork = NEIGHBOURHOODS.length * SHORT_SEARCH_WORK;
   }
 
   get isReady(): boolean {
@@ -100,11 +101,11 @@ class LargeNeighbourhoodSearch implements Subsolver {
 
   private setUp(): Workspace {
     const { problem } = this;
-    const { setupWorkPerSize, passWorkPerItem } = problem.settings.heuristics;
+    const { setupWorkPerSize } = problem.settings.heuristics;
     const graph = new VariableGraph(problem);
     const freedShare = 1 / Math.sqrt(graph.fixable.length);
     const restrictionWork = setupWorkPerSize * sizeOf(problem) +
-      passWorkPerItem * graph.edgesOf.rowIds.length;
+      ITEM_WORK * graph.edgesOf.rowIds.length;
     // The graph and the propagator each cost about as much as one restriction.
     this.work += 2 * restrictionWork;
     return {
@@ -148,7 +149,7 @@ class LargeNeighbourhoodSearch implements Subsolver {
     if (!propagateAll(box, handlersOf(site))) return { isFinished: true, budgetUsed: 0, gain: 0 };
     yield;
     // A search that keeps failing is given ever more work, so that its neighbourhoods can grow.
-    const budgetFactor = 1 + problem.settings.heuristics.budgetGrowth * this.failuresInARow;
+    const budgetFactor = 1 + problem.settings.heuristics.adaptationRate * this.failuresInARow;
     return yield* searchSubproblem(site, problem, box, this, budgetFactor);
   }
 }

@@ -2,6 +2,7 @@
  * Simulated annealing as a primal heuristic. Its runs start from the incumbent, and grow ever longer.
  * Between them, short cold runs repair the rounded solution of the latest relaxation.
  */
+import { BRIEF_WORK, ITEM_WORK } from "../../base/effort.ts";
 import { done, type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { JOINT, type JointName } from "../../expr/functions/registry.ts";
@@ -49,13 +50,12 @@ class LocalSearch implements Subsolver {
 
   constructor(private readonly site: HeuristicSite) {
     const { nodes, domains, conditions } = site.localSearchInput.formulation;
-    const { setupWorkPerSize, passWorkPerItem, firstRunWork, smoothingSpreads } =
-      site.problem.settings.heuristics;
+    const { setupWorkPerSize, smoothingSpreads } = site.problem.settings.heuristics;
     const size = nodes.length + domains.length + conditions.length;
     this.setupWork = setupWorkPerSize * size;
-    this.checkWork = passWorkPerItem * size;
+    this.checkWork = ITEM_WORK * size;
     // It has not shown what it can do until each smoothing has had a run.
-    this.warmUpWork = smoothingSpreads.length * (firstRunWork + this.setupWork);
+    this.warmUpWork = smoothingSpreads.length * (BRIEF_WORK + this.setupWork);
   }
 
   get work(): number {
@@ -73,7 +73,7 @@ class LocalSearch implements Subsolver {
     }
     const { annealer } = this;
     const { relaxationPoint, best } = incumbents;
-    const firstLength = (heuristics.firstRunWork + this.setupWork) /
+    const firstLength = (BRIEF_WORK + this.setupWork) /
       Math.sqrt(scheduler.heuristicEffort);
     const isNewRelaxation = relaxationPoint !== undefined && relaxationPoint !== this.lastRelaxed;
     if (isNewRelaxation && this.runsSinceRounding++ >= this.failedRoundings) {

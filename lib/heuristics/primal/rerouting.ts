@@ -3,6 +3,7 @@
  * sizing. `network/design_search.ts` chooses which indicators are open and routes the flows. This file
  * starts that search from the incumbent, and turns its designs into points of the problem.
  */
+import { ITEM_WORK } from "../../base/effort.ts";
 import { done, type Task } from "../../base/task.ts";
 import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
@@ -82,11 +83,11 @@ class Rerouting implements Subsolver {
   private *offerBest({ best, network }: DesignSearch): Task<void> {
     const { problem, site, counter } = this;
     const { program, indicators } = network;
-    const { setupWorkPerSize, passWorkPerItem } = problem.settings.heuristics;
+    const { setupWorkPerSize } = problem.settings.heuristics;
     if (!best || best.violation || best === this.lastOffered) return;
     this.lastOffered = best;
     const x = postsolvePoint(program, best.z);
-    counter.work += passWorkPerItem * this.size;
+    counter.work += ITEM_WORK * this.size;
     const isFeasible = !Number.isNaN(site.incumbents.offer(x));
     if (isFeasible && !program.atoms.length) return;
     const box = new Propagator(problem, problem.domains, problem.rows);

@@ -3,6 +3,7 @@
  * variables to local search, but 200,000 once its table of distances is reformulated as a MIP. So a very
  * large model gets a guess first, and a model with a large reformulation gets some runs of local search.
  */
+import { BRIEF_WORK, MAX_OPTIONAL_WORK } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
@@ -23,8 +24,7 @@ export function* runStartHeuristics(
   onPoint: (point: Point, source: string) => void,
 ): Task<void> {
   const { domains, lower, upper } = model;
-  const { largeSize, setupWorkPerSize, maxStartWork, firstRunWork, growth } =
-    model.settings.heuristics;
+  const { largeSize, setupWorkPerSize, growth } = model.settings.heuristics;
   let best: Point | undefined;
   if (domains.length >= largeSize && suitsEarlyGuess(model)) {
     best = yield* guessPoint(model, cache);
@@ -38,8 +38,8 @@ export function* runStartHeuristics(
   const annealer = yield* Annealer.of(model, cache);
   const checker = checkerOf(model);
   // This is about a fifth of what the reformulation will take.
-  let workLeft = Math.min(setupWorkPerSize * size, maxStartWork);
-  for (let length = firstRunWork; workLeft > 0; length *= growth) {
+  let workLeft = Math.min(setupWorkPerSize * size, MAX_OPTIONAL_WORK);
+  for (let length = BRIEF_WORK; workLeft > 0; length *= growth) {
     // A remainder that is too short for the next run is added to this one.
     const work = workLeft < (1 + growth) * length ? workLeft : length;
     workLeft -= work;

@@ -6,6 +6,7 @@
  */
 import { pivotOn } from "../../algebra/dense/pivot.ts";
 import { addScaled } from "../../algebra/dense/vectors.ts";
+import { MAX_TRIES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { CONVERGED, ZERO_CURVATURE } from "../../base/tolerances.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
@@ -70,7 +71,6 @@ export class Swaps {
     const { domains } = selection.problem;
     const { size: n, candidates, fixedCosts, lower, upper, minCardinality, maxCardinality } =
       selection;
-    const { maxSwapsTried } = selection.problem.settings.subsets;
     const s = support.length;
     const activeRows = selection.rows.filter((_, r) => qp.sides[s + r] !== 0);
     const borders = [
@@ -105,7 +105,7 @@ export class Swaps {
         into,
         estimate,
       });
-      if (best.length > maxSwapsTried) threshold = best.pop()!.estimate;
+      if (best.length > MAX_TRIES) threshold = best.pop()!.estimate;
     };
     // The support's k-th variable leaves, or with k = -1 none does.
     for (let k = count < maxCardinality ? -1 : 0; k < (mustGrow ? 0 : s); k++) {

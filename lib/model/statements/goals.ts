@@ -4,6 +4,7 @@
  * turn, and each one that is done becomes a constraint on those after it.
  */
 import { ModelError, show } from "../../base/error.ts";
+import { NARROW_GAP } from "../../base/tolerances.ts";
 import { type Affine, constant, isLinear, scale, shift } from "../../expr/graph/affine.ts";
 import { isLogic, isPiecewiseLinear } from "../../expr/functions/registry.ts";
 import { type Graph, nodesBelow } from "../../expr/graph/graph.ts";
@@ -32,12 +33,6 @@ export interface SoftPenalty {
   /** The index of the objective that carries the cost, from 0. */
   readonly stage: number;
 }
-
-/**
- * A nonlinear objective of continuous variables may always worsen by this fraction. Held exactly at
- * its optimum, it would leave a feasible set with no interior, in which no point can be found.
- */
-const MIN_NONLINEAR_ALLOWANCE = 1e-7;
 
 /** Requires a finite number that is not negative. `place` names it in the error. */
 export function readAmount(value: unknown, place: string): number {
@@ -101,7 +96,7 @@ export function objectiveBoundRows(
     nodesBelow(nodes, [objective]).some(({ op }) => !isPiecewiseLinear(op) && !isLogic(op));
   const level = best +
     Math.max(
-      Math.max(within, isNonlinear ? MIN_NONLINEAR_ALLOWANCE : 0) * Math.abs(best),
+      Math.max(within, isNonlinear ? NARROW_GAP : 0) * Math.abs(best),
       withinAbsolute,
     );
   const below = (sum: Affine, upper: number) => ({

@@ -4,6 +4,7 @@
  * off the objective and constraints, and writes cones in a standard way. Each assignment of the
  * discrete variables keeps its best objective. This file lists the rules and runs them.
  */
+import { MAX_SLOW_PASSES } from "../../base/effort.ts";
 import { counted } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
@@ -58,7 +59,7 @@ function* canonicalForm(
   const rules = RULES.filter(suits);
   const finalRules = FINAL_RULES.filter(suits);
   let isChanged = false;
-  for (let pass = 0; pass < draft.settings.maxCanonicalPasses; pass++) {
+  for (let pass = 0; pass < MAX_SLOW_PASSES; pass++) {
     if (!(yield* applyFirst(rules, draft))) break;
     isChanged = true;
   }

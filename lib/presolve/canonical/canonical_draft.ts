@@ -2,6 +2,7 @@
  * The draft that the rules of the canonical form work on. It adds to `Draft` what postsolve must
  * know of each rule, and answers the rules' questions about signs, ranges and convexity.
  */
+import { MAX_DENSE_ORDER } from "../../base/effort.ts";
 import { groupBy } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
 import {
@@ -135,7 +136,7 @@ export class CanonicalDraft extends Draft {
    */
   isAtLeast(sum: Affine, limit: number): boolean {
     if (limit === -Infinity || this.ranges.ofSum(sum)[0] >= limit) return true;
-    return !isLinear(sum) && sum.ids.length <= this.settings.maxFactoredTerms &&
+    return !isLinear(sum) && sum.ids.length <= MAX_DENSE_ORDER &&
       this.algebra.normFromRoot(shift(sum, -limit), 2) !== undefined;
   }
 

@@ -6,6 +6,7 @@
  *
  * In a second-order cone |v| ≤ s, the sums in the vector v are called its entries, and s its axis.
  */
+import { FEW_CANDIDATES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING } from "../../base/tolerances.ts";
 import {
@@ -176,7 +177,7 @@ export function* asCone(
   const { sum } = inequality;
   const axis = axisPosition(nodes, inequality);
   const positions = axis < 0 ? productPositions(nodes, sum) : [axis];
-  for (const k of positions.slice(0, draft.settings.candidatesPerConstraint)) {
+  for (const k of positions.slice(0, FEW_CANDIDATES)) {
     const id = sum.ids[k];
     const monomial = yield* monomialOf(draft, id, sum.coefficients[k]);
     if (!monomial || monomial.coefficient > 0) continue;

@@ -3,6 +3,7 @@
  * equation defines, as in `r == X*b - y` or `t == f(x)`, and `epigraph_variables.ts` those that
  * inequalities do. Any choice is valid. The tests here only judge which ones help later steps.
  */
+import { DENSE_SHARE, FEW_CANDIDATES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { isLinear, scale } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
@@ -47,7 +48,7 @@ function* eliminateRound(draft: CanonicalDraft, usesLinear: boolean): Task<boole
       // anyway.
       const staysRow = keepsLongRows &&
         sum.ids.length > draft.original.settings.presolve.longArgument &&
-        sum.ids.length < draft.settings.denseEquationShare * draft.domains.length;
+        sum.ids.length < DENSE_SHARE * draft.domains.length;
       if (!isLinear(sum)) yield* defineByNonlinear(candidates, condition);
       else if (usesLinear && !staysRow) defineByLinear(candidates, condition);
     }
@@ -143,7 +144,7 @@ function* defineByNonlinear(candidates: Candidates, equation: Condition): Task<v
   const definable = sum.ids.filter((j) => candidates.isEliminable(j) && !inNodes.has(j));
   let ranked = draft.inOrderOfPreference(definable).slice(
     0,
-    draft.settings.candidatesPerConstraint,
+    FEW_CANDIDATES,
   );
   if (ranked.length > 1) {
     // A sum that is not proven convex is taken for concave.

@@ -4,6 +4,7 @@
  * eliminated. Several such rows make t their max. The mirror image, `t <= f(x)`, has sign -1.
  */
 import { once } from "../../base/deferred.ts";
+import { LONG_TERM } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, constant, isLinear, sameAffine, scale } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
@@ -63,7 +64,7 @@ function mayTakeBestValue(candidates: Candidates, j: number): boolean {
  * with one limit.
  */
 function epigraphOf(candidates: Candidates, j: number): Epigraph | undefined {
-  const { draft, elimination } = candidates;
+  const { elimination } = candidates;
   const uses = candidates.uses[j];
   if (!uses || candidates.argumentCounts[j] || !mayTakeBestValue(candidates, j)) return undefined;
   const isOneSided = (use: Condition): boolean =>
@@ -71,8 +72,7 @@ function epigraphOf(candidates: Candidates, j: number): Epigraph | undefined {
     !elimination.dropped.has(use);
   if (!uses.every(isOneSided)) return undefined;
   const nonlinear = uses.find(({ sum }) => !isLinear(sum));
-  const { maxEpigraphRowLength } = draft.settings;
-  if (!nonlinear && uses.some(({ sum }) => sum.ids.length > maxEpigraphRowLength)) return undefined;
+  if (!nonlinear && uses.some(({ sum }) => sum.ids.length > LONG_TERM)) return undefined;
   let sign = Math.sign(candidates.costs[j]);
   // A variable with no cost is taken to be pushed against its first nonlinear condition.
   if (!sign && nonlinear) sign = locks(nonlinear, j, -1) ? 1 : -1;

@@ -3,6 +3,7 @@
  * in a sequence, `sum(diff(level) != 0)`, then is a count of nonzero variables, and the model is a
  * subset selection. This is the synthesis form of Elad, Milanfar and Rubinstein (2007).
  */
+import { MAX_COPIED_ITEMS } from "../../base/effort.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { type Affine, isLinear, scale, shift, SumBuilder, term } from "../../expr/graph/affine.ts";
 import { type GraphNode, Ranges } from "../../expr/graph/graph.ts";
@@ -84,7 +85,7 @@ function zeroTestsOf(nodes: readonly GraphNode[]): number[] {
 
 /** By form: the variable whose place it takes, which is solved for by forward substitution. */
 function basisOf(
-  { domains, semicontinuous, settings }: Formulation,
+  { domains, semicontinuous }: Formulation,
   forms: readonly Affine[],
 ): { pivots: number[]; change: CoordinateChange } | undefined {
   const mayBeZero = new Set(semicontinuous?.map(({ variable }) => variable));
@@ -102,7 +103,7 @@ function basisOf(
     const image = scale(rest.build(), 1 / coefficients[at]);
     images.set(ids[at], image);
     entries += image.ids.length;
-    if (entries > settings.presolve.maxCopiedCoefficients) return undefined;
+    if (entries > MAX_COPIED_ITEMS) return undefined;
   }
   // In a multiple of a form all other variables cancel, and their rounding must not stay behind.
   const change = {

@@ -9,7 +9,7 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { extent } from "../../base/lists.ts";
 import { powerOfTwoNear, SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
-import { DISCARD_MARGIN } from "../../base/tolerances.ts";
+import { DISCARD_MARGIN, LARGE_MAGNITUDE } from "../../base/tolerances.ts";
 import { type Affine, constant, isConstant, shift, term } from "../../expr/graph/affine.ts";
 import { Renumbering } from "../../expr/graph/renumbering.ts";
 import { clamp, CONTINUOUS } from "../../problem/domain.ts";
@@ -39,8 +39,6 @@ export interface LocalProblem {
  */
 export type Coordinates = "ill conditioned" | "orthogonal" | "active set";
 
-/** Columns count as ill conditioned if their largest entries differ by more than this factor. */
-const MAX_SCALE_RATIO = 1e5;
 /**
  * A variable is at a bound if moving it there changes its terms by less than this share of the
  * largest residual.
@@ -74,7 +72,7 @@ export function* localProblem(
   const movable = design.variables.filter((j) => !confined.has(j));
   const pivots = coordinates === "active set" ? movable.filter((j) => !isAtBound(j)) : movable;
   const [minScale, maxScale] = extent(pivots.map((j) => largest.get(j)!));
-  const isForced = coordinates !== "ill conditioned" || maxScale > MAX_SCALE_RATIO * minScale;
+  const isForced = coordinates !== "ill conditioned" || maxScale > LARGE_MAGNITUDE * minScale;
   const orthogonal = yield* orthogonalCoordinates(design, { pivots, movesOrigin: false, isForced });
   if (!orthogonal && !isForced) return undefined;
 

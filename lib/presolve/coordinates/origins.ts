@@ -6,6 +6,7 @@
  * near 0. A variable gets its estimate as an origin if some other sum then cancels. This is a
  * heuristic: any origin is valid.
  */
+import { MAX_PASSES } from "../../base/effort.ts";
 import { CANCELLATION_RATIO, LARGE_MAGNITUDE } from "../../base/tolerances.ts";
 import { type Affine, shift, term } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
@@ -106,7 +107,7 @@ function estimateValues(
     value === 0 && upper[j] - lower[j] >= LARGE_MAGNITUDE ? NaN : value
   );
   const sources = new Map<number, Affine>();
-  for (let pass = 0; pass < model.settings.presolve.maxPasses; pass++) {
+  for (let pass = 0; pass < MAX_PASSES; pass++) {
     const known = sources.size;
     for (const residual of residuals) {
       const found = estimateFrom(residual, estimates, model);

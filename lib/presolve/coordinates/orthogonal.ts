@@ -7,6 +7,7 @@
  */
 import { DoubledSum } from "../../algebra/dense/doubled.ts";
 import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
+import { MAX_OPTIONAL_WORK } from "../../base/effort.ts";
 import { seededRandom } from "../../base/random.ts";
 import { powerOfTwoNear, SUM_ERROR } from "../../base/rounding.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
@@ -27,8 +28,6 @@ const ILL_CONDITIONED = 0.02;
  * each column.
  */
 const SAMPLED_ROWS = 100;
-/** A matrix that would take more arithmetic operations than this to factor is left as it is. */
-const MAX_FACTOR_WORK = 1e8;
 /** The column of the rows' constants has this in the place of a variable's id. */
 export const CONSTANT_COLUMN = -1;
 
@@ -90,7 +89,7 @@ export function* orthogonalCoordinates(
   // digits.
   const pivots = request.pivots.toSorted((a, b) => largest.get(a)! - largest.get(b)!);
   const rowCount = Math.min(rows.length, SAMPLED_ROWS + 2 * variables.length);
-  if (!pivots.length || rowCount * pivots.length * variables.length > MAX_FACTOR_WORK) {
+  if (!pivots.length || rowCount * pivots.length * variables.length > MAX_OPTIONAL_WORK) {
     return undefined;
   }
   const isPivot = new Set(pivots);

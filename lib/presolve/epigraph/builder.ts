@@ -3,6 +3,7 @@
  * column.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { LARGE_BOUND } from "../../base/effort.ts";
 import { EVALUATION_ERROR, MIXED_GAP } from "../../base/tolerances.ts";
 import { type Affine, scale, term } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
@@ -70,7 +71,7 @@ export class ProgramBuilder {
     this.lower.push(lower - EVALUATION_ERROR * Math.abs(lower));
     // An epigraph variable needs no upper bound. One of moderate size helps propagation, and is
     // kept loose.
-    const isModerate = Math.abs(upper) < this.problem.settings.presolve.largeBound;
+    const isModerate = Math.abs(upper) < LARGE_BOUND;
     this.upper.push(isModerate ? upper + MIXED_GAP * (1 + Math.abs(upper)) : Infinity);
     return term(this.lower.length - 1, unit);
   }

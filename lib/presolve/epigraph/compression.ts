@@ -4,6 +4,7 @@
  * variable and one more. An LP would otherwise hold dense cuts for each row of A.
  */
 import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
+import { CHEAP_DENSE_ORDER } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import {
@@ -65,14 +66,14 @@ function* triangularFactor(
   forms: readonly Affine[],
   settings: Settings,
 ): Task<Affine[] | undefined> {
-  const { maxFactoredVariables, minSquaresPerVariable } = settings.presolve;
+  const { minSquaresPerVariable } = settings.presolve;
   if (!forms.length || !forms.every(isLinear)) return undefined;
   const variables = [...new Set(forms.flatMap(({ ids }) => ids))].sort((a, b) => a - b);
   const n = variables.length;
   const entries = forms.reduce((count, { ids }) => count + ids.length, 0);
   const isTall = n > 0 && forms.length >= minSquaresPerVariable * (n + 1);
   // R is dense, so it is no gain over a matrix with few entries.
-  if (!isTall || n > maxFactoredVariables || entries < n * n) return undefined;
+  if (!isTall || n > CHEAP_DENSE_ORDER || entries < n * n) return undefined;
 
   const columnOf = new Map(variables.map((j) => [j, new Float64Array(forms.length)]));
   forms.forEach(({ ids, coefficients }, i) =>

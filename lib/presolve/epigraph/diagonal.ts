@@ -5,6 +5,7 @@
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
+import { CHEAP_DENSE_ORDER } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { CONVERGED, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, SumBuilder, term } from "../../expr/graph/affine.ts";
@@ -50,7 +51,7 @@ function* extractDiagonal(
   semicontinuous: ReadonlySet<number>,
   settings: Settings,
 ): Task<Affine> {
-  const { maxFactoredVariables, minDiagonalShare } = settings.presolve;
+  const { minDiagonalShare } = settings.presolve;
   const { terms } = splitQuadratic(graph.nodes, sum);
   const squares = terms.filter(({ left }) => left.ids.length > 1);
   const variables = new Set(squares.flatMap(({ left }) => left.ids));
@@ -60,7 +61,7 @@ function* extractDiagonal(
   const singles = terms.filter(({ left }) => left.ids.length === 1 && variables.has(left.ids[0]));
   if (new Set(singles.map(({ left }) => left.ids[0])).size < n) squares.push(...singles);
   // With fewer squares than variables, Q is singular.
-  if (n > maxFactoredVariables || squares.length < n) return sum;
+  if (n > CHEAP_DENSE_ORDER || squares.length < n) return sum;
   if (![...variables].some((j) => semicontinuous.has(j))) return sum;
 
   const form = yield* expandQuadratic(squares);

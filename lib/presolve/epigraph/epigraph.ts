@@ -3,7 +3,7 @@
  * first columns are the problem's unfixed variables, scaled. `terms.ts` replaces each nonlinear
  * term by further columns, so that the objective and each nonlinear constraint become linear.
  */
-import type { Task } from "../../base/task.ts";
+import { ITEMS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Affine, shift } from "../../expr/graph/affine.ts";
 import { isSpectral, poleOf, reachable } from "../../expr/graph/graph.ts";
@@ -13,7 +13,6 @@ import { CONTINUOUS, inUnits, isDiscrete } from "../../problem/domain.ts";
 import { type Problem, unfixedVariables } from "../../problem/problem.ts";
 import { costUnitOf, NO_IMPLICATIONS, type Program } from "../../problem/program.ts";
 import { rewrittenRow } from "../program/changes.ts";
-import { ITEMS_PER_PAUSE } from "../rule.ts";
 import { ProgramBuilder } from "./builder.ts";
 import { TermLifter } from "./terms.ts";
 

@@ -8,7 +8,7 @@
  * `lowersObjective` says that a better value of the term is sure to improve the objective, as in
  * `Atom`.
  */
-import type { Task } from "../../base/task.ts";
+import { ITEMS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { EVALUATION_ERROR, LARGE_MAGNITUDE } from "../../base/tolerances.ts";
 import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import {
@@ -36,7 +36,6 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { clamp } from "../../problem/domain.ts";
 import { type ConvexFunction, minorant, type Problem } from "../../problem/problem.ts";
 import { latticeOf, linearRow } from "../rows/rows.ts";
-import { ITEMS_PER_PAUSE } from "../rule.ts";
 import type { Call, ProgramBuilder } from "./builder.ts";
 import { convexSumCurve, jointCurve, unaryCurve } from "./curves.ts";
 import { hasDiscreteApex, liftByArguments, liftPiecewise } from "./extended.ts";

@@ -7,6 +7,7 @@
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
+import { CHEAP_DENSE_ORDER } from "../../base/effort.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
@@ -88,14 +89,13 @@ function isWorthTrying(
   direction: Direction,
 ): boolean {
   const { sparseProductsPerVariable } = draft.settings;
-  const { maxFactoredVariables } = draft.original.settings.presolve;
   const offDiagonal = Array.from(multipliers).flatMap(([j, { ids, coefficients }]) =>
     coefficients.filter((_, k) => ids[k] !== j)
   );
   // A submodular quadratic, in which every product rewards equal values, has a linearisation close
   // to its convex hull, unless equations hold the variables apart.
   const isSubmodular = !offDiagonal.some((coefficient) => direction * coefficient > 0);
-  return multipliers.size <= maxFactoredVariables &&
+  return multipliers.size <= CHEAP_DENSE_ORDER &&
     offDiagonal.length > sparseProductsPerVariable * multipliers.size &&
     (!isSubmodular || equationsOf(draft).length > 0);
 }

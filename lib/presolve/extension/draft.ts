@@ -7,6 +7,7 @@
 import { grouped, ModelError, show } from "../../base/error.ts";
 import { LIMITS } from "../../base/limits.ts";
 import { addDecimals } from "../../base/rounding.ts";
+import { ITEMS_PER_PAUSE } from "../../base/task.ts";
 import { type Affine, scale, shift, term } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { Graph, Ranges } from "../../expr/graph/graph.ts";
@@ -22,7 +23,7 @@ import {
 } from "../../problem/domain.ts";
 import type { Condition, Formulation, Region } from "../../problem/problem.ts";
 import type { Settings } from "../../settings/settings.ts";
-import { ITEMS_PER_PAUSE, type Wording } from "../rule.ts";
+import type { Wording } from "../rule.ts";
 
 /**
  * `LogicDraft` extends this with guarded rows, and `CanonicalDraft` with what its postsolve needs.

@@ -6,8 +6,10 @@
  * Terms that are convex as they stand are left alone, and a dense binary quadratic may be
  * convexified instead.
  */
+import { LARGE_BOUND } from "../../base/effort.ts";
 import { addDecimals, powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
+import { FAR_FROM_ZERO } from "../../base/tolerances.ts";
 import {
   type Affine,
   constant,
@@ -40,12 +42,6 @@ import { BinaryExpansions } from "./binary_expansion.ts";
 import { convexified } from "./convexify.ts";
 import { argumentDirections, type Direction, Replacement } from "./direction.ts";
 import type { LogicDraft } from "./logic_draft.ts";
-
-/**
- * A factor whose values all lie further from 0 than this would cost a product digits, so it is
- * measured from a bound.
- */
-const FAR_FACTOR = 1e4;
 
 /**
  * A variable or node as `offset + unit * scaled`. The product's variable replaces a literal times
@@ -138,7 +134,7 @@ export class ProductLineariser {
     if (id >= FIRST_NODE) return 0;
     const { lower, upper } = this.draft.box;
     const nearest = clamp(0, lower[id], upper[id]);
-    return Math.abs(nearest) > FAR_FACTOR ? nearest : 0;
+    return Math.abs(nearest) > FAR_FROM_ZERO ? nearest : 0;
   }
 
   /** The value of a sum's terms, without its constant, when each is at its origin. */
@@ -425,7 +421,7 @@ export class ProductLineariser {
     }
     const isNode = id >= FIRST_NODE;
     const magnitude = Math.max(-low, high);
-    const isInteger = (!isNode || magnitude <= draft.settings.maxIntegerProduct) &&
+    const isInteger = (!isNode || magnitude <= LARGE_BOUND) &&
       hasIntegerValues(draft.graph.nodes, term(id), draft.domains);
     // A long product may be of any magnitude, but the tolerances of rows suit a magnitude near 1.
     const unit = isNode && !isInteger && magnitude < Infinity ? powerOfTwoNear(magnitude) : 1;
@@ -459,7 +455,7 @@ export class ProductLineariser {
     const argumentAtZero = constant(arg.constant + this.termsAtOrigins(arg));
     const valueAtZero = valueOfNode({ ...node, args: [argumentAtZero] });
     // The two parts cancel where z is 0, so f(a) must not swamp the values that matter.
-    if (!(Math.abs(valueAtZero) <= FAR_FACTOR ** 2)) return undefined;
+    if (!(Math.abs(valueAtZero) <= FAR_FROM_ZERO ** 2)) return undefined;
     const argument = new SumBuilder().add(argumentAtZero);
     for (const [k, j] of arg.ids.entries()) {
       const product = yield* this.timesLiteral(literal, j, 0);

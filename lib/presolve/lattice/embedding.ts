@@ -9,6 +9,7 @@
  * this only steers.
  */
 import { dotProduct } from "../../algebra/dense/vectors.ts";
+import { LARGE_BOUND, MAX_PASSES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, isLinear, scale, term } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
@@ -59,7 +60,7 @@ export function* embed(
   forms: Affine[],
   isRequired: boolean,
 ): Task<Embedding | undefined> {
-  const { largeBound, cellSide, maxPasses, minDefect } = settings.presolve;
+  const { cellSide, minDefect } = settings.presolve;
   const n = variables.length;
   const indices = new Map(variables.map((j, k) => [j, k]));
   const used = forms.filter(({ ids }) => ids.some((j) => indices.has(j)));
@@ -70,7 +71,7 @@ export function* embed(
     })
   );
   const relativeSteps = variables.map((j) =>
-    2 / Math.min((upper[j] - lower[j]) / spacing(domains[j]), largeBound)
+    2 / Math.min((upper[j] - lower[j]) / spacing(domains[j]), LARGE_BOUND)
   );
   const vectorsAt = (factor: number): Float64Array[] =>
     effects.map((effect, k) => {
@@ -81,7 +82,7 @@ export function* embed(
     });
   const logLength = (vector: Float64Array): number => Math.log(dotProduct(vector, vector)) / 2;
   let factor = cellSide / Math.exp(Math.max(...effects.map(logLength)));
-  for (let round = 0; round < maxPasses && used.length; round++) {
+  for (let round = 0; round < MAX_PASSES && used.length; round++) {
     const vectors = vectorsAt(factor);
     const meanLogLength = vectors.reduce((sum, vector) => sum + logLength(vector), 0) / n;
     const logCellSide = orthogonalise(vectors).reduce((sum, vector) => sum + logLength(vector), 0) /
@@ -101,7 +102,7 @@ export function* embed(
     factor * ids.reduce((sum, j, k) => sum + coefficients[k] * base(j), constant)
   );
   const offsets = variables.map((j, k) => {
-    const reach = largeBound / 2 * spacing(domains[j]);
+    const reach = LARGE_BOUND / 2 * spacing(domains[j]);
     const middle = upper[j] - lower[j] <= 2 * reach
       ? (lower[j] + upper[j]) / 2
       : clamp(0, lower[j], upper[j]);

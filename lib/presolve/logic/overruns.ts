@@ -4,6 +4,7 @@
  * An argument with no declared bound takes that of its table, and so does one that the linear
  * constraints keep inside. This check only refuses models; it changes none.
  */
+import { LARGE_SAMPLE } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { INTEGRALITY, MIXED_GAP } from "../../base/tolerances.ts";
 import { tapeOf } from "../../expr/calculus/logic_tape.ts";
@@ -14,12 +15,6 @@ import type { Formulation, Region } from "../../problem/problem.ts";
 import type { Draft } from "../extension/draft.ts";
 import { linearRow, roundRow } from "../rows/rows.ts";
 import type { PolyhedronOf } from "../rule.ts";
-
-/**
- * A nonlinear argument is evaluated at no more than this many points, to see whether it leaves its
- * table.
- */
-const MAX_SAMPLED_POINTS = 200;
 
 /** An argument that its bounds let past one end of its table. */
 interface Overrun {
@@ -111,7 +106,7 @@ export class OverrunCheck {
         return next <= box.upper[j];
       });
     const values = [tape.evaluate(point)];
-    while (values.length < MAX_SAMPLED_POINTS && advance()) values.push(tape.evaluate(point));
+    while (values.length < LARGE_SAMPLE && advance()) values.push(tape.evaluate(point));
     return values;
   }
 }

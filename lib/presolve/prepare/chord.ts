@@ -2,6 +2,7 @@
  * Tests a function for convexity along one line, by sampling. A convex function never rises above
  * the chord between two of its points, so one such rise is a counterexample.
  */
+import { SMALL_SAMPLE } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { UPDATE_NOISE } from "../../base/tolerances.ts";
 import type { Tape } from "../../expr/calculus/tape.ts";
@@ -9,15 +10,13 @@ import type { Tape } from "../../expr/calculus/tape.ts";
 /** Two points at whose midpoint a function lies above its chord, or is undefined. */
 export type Chord = readonly [Float64Array, Float64Array];
 
-/** Each pass over a segment divides it into this many steps. */
-const STEPS = 16;
 /**
  * The passes over one line. Each keeps two steps of the one before, and they end where a second
  * difference would be all rounding: at steps of √ε of the line.
  */
-const PASSES = Math.floor(Math.log(Number.EPSILON) / 2 / Math.log(2 / STEPS));
+const PASSES = Math.floor(Math.log(Number.EPSILON) / 2 / Math.log(2 / SMALL_SAMPLE));
 /** About how often a function is evaluated on one line. */
-export const EVALUATIONS_PER_LINE: number = PASSES * STEPS;
+export const EVALUATIONS_PER_LINE: number = PASSES * SMALL_SAMPLE;
 
 /**
  * Looks for a counterexample among the points `pointAt(t)`, for t between `from` and `to`. Each
@@ -30,14 +29,14 @@ export function* scanLine(
   from: number,
   to: number,
 ): Task<Chord | undefined> {
-  const f = new Float64Array(STEPS + 1);
+  const f = new Float64Array(SMALL_SAMPLE + 1);
   for (let pass = 0; pass < PASSES && from < to; pass++) {
-    const step = (to - from) / STEPS;
+    const step = (to - from) / SMALL_SAMPLE;
     // The pairs of samples to test. The first are those that enclose undefined ones.
     const candidates: [number, number][] = [];
     let first = -1;
     let last = -1;
-    for (let k = 0; k <= STEPS; k++) {
+    for (let k = 0; k <= SMALL_SAMPLE; k++) {
       f[k] = tape.evaluate(pointAt(from + k * step));
       if (!Number.isFinite(f[k])) continue;
       if (first < 0) first = k;

@@ -8,6 +8,7 @@
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { dotProduct } from "../../algebra/dense/vectors.ts";
+import { LARGE_SAMPLE, MAX_OPTIONAL_WORK } from "../../base/effort.ts";
 import { seededRandom } from "../../base/random.ts";
 import type { Task } from "../../base/task.ts";
 import { MIN_PIVOT } from "../../base/tolerances.ts";
@@ -27,20 +28,15 @@ import type { ConvexityProver } from "../../proof/convexity/prover.ts";
 import { type Chord, EVALUATIONS_PER_LINE, scanLine } from "./chord.ts";
 import { REACHES } from "./polyhedron.ts";
 
-/** The lines that are scanned for one function, if it is small. */
-const MAX_LINES = 240;
-/** The arithmetic operations that one search may take. A large function gets fewer lines. */
-export const SEARCH_BUDGET = 1e8;
-
 /** How many lines a fraction of the budget pays for, but at least one for each reach. */
 function affordableLines(tape: HessianTape, fraction: number): number {
-  const lines = Math.min(MAX_LINES, SEARCH_BUDGET / (EVALUATIONS_PER_LINE * tape.size));
+  const lines = Math.min(LARGE_SAMPLE, MAX_OPTIONAL_WORK / (EVALUATIONS_PER_LINE * tape.size));
   return Math.max(REACHES.length, fraction * lines);
 }
 
 /** Whether a Hessian of order n can be factored on every line, within the budget. */
 function isHessianAffordable(n: number): boolean {
-  return MAX_LINES * n ** 3 <= SEARCH_BUDGET;
+  return LARGE_SAMPLE * n ** 3 <= MAX_OPTIONAL_WORK;
 }
 
 /** Searches the prover's box, with this fraction of the budget. */
@@ -54,7 +50,7 @@ export function* findCounterexample(
   const { terms } = splitQuadratic(nodes, sum);
   let lines = 0;
   for (const group of connectedComponents(terms, ({ left, right }) => [left.ids, right.ids])) {
-    const direction = lines < MAX_LINES && (yield* negativeCurvatureOf(group, prover));
+    const direction = lines < LARGE_SAMPLE && (yield* negativeCurvatureOf(group, prover));
     if (!direction) continue;
     lines++;
     const chord = yield* search.scanAlong(direction);

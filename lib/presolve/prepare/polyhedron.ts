@@ -6,6 +6,7 @@
  */
 import { dotProduct } from "../../algebra/dense/vectors.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { SMALL_SAMPLE } from "../../base/effort.ts";
 import { seededRandom } from "../../base/random.ts";
 import { addDecimals, SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
@@ -30,8 +31,6 @@ import { activityOf, linearRow, unitsOf } from "../rows/rows.ts";
  * first is the default.
  */
 export const REACHES: readonly number[] = [10, 1, 100, 1e4, 1e6];
-/** How many vertices make a random sample of the polyhedron. */
-const SAMPLE_VERTICES = 12;
 
 /** A finite box around a feasible point. */
 interface CentredBox extends Box {
@@ -138,7 +137,7 @@ export class FeasibleRanges implements Box {
     const box = yield* this.boxAround(reach);
     if (!box) return [];
     const points = [box.centre];
-    while (points.length <= SAMPLE_VERTICES) {
+    while (points.length <= SMALL_SAMPLE) {
       const coefficients = variables.map((j) =>
         (this.random() - 0.5) / (box.upper[j] - box.lower[j] || 1)
       );
@@ -157,7 +156,7 @@ export class FeasibleRanges implements Box {
     const box = yield* this.boxAround(REACHES[0]);
     // Random vertices may all lie on one face, so more are sought in the direction that leaves it.
     let previousCount = Infinity;
-    for (let round = 0; box && round < SAMPLE_VERTICES; round++) {
+    for (let round = 0; box && round < SMALL_SAMPLE; round++) {
       const { normal, count } = this.facesThrough(points);
       if (count === 0 || count >= previousCount) break;
       previousCount = count;

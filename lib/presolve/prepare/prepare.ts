@@ -5,7 +5,7 @@
  * terms.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
+import { ITEMS_PER_PAUSE, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { type Affine, isLinear, scale, shift } from "../../expr/graph/affine.ts";
 import { Graph } from "../../expr/graph/graph.ts";
 import { CONTINUOUS, countIn, isDiscrete } from "../../problem/domain.ts";
@@ -20,7 +20,7 @@ import {
   tightenCoefficients,
   withFineness,
 } from "../rows/rows.ts";
-import { ITEMS_PER_PAUSE, type Relaxations, type Wording } from "../rule.ts";
+import type { Relaxations, Wording } from "../rule.ts";
 import { ConvexityJudge } from "./convexity.ts";
 import { FeasibleRanges } from "./polyhedron.ts";
 

@@ -3,6 +3,7 @@
  * within the linear rows, the error gives its two points, the term to blame, and advice. Otherwise
  * it says only that there is no proof, and offers `assumeConvex`.
  */
+import { MAX_OPTIONAL_WORK } from "../../base/effort.ts";
 import { ModelError, show } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
@@ -19,7 +20,7 @@ import type { Wording } from "../rule.ts";
 import { adviceOn, nameOf, type Role } from "./advice.ts";
 import { findCulprit } from "./blame.ts";
 import type { Chord } from "./chord.ts";
-import { findCounterexample, findCounterexampleInHull, SEARCH_BUDGET } from "./counterexample.ts";
+import { findCounterexample, findCounterexampleInHull } from "./counterexample.ts";
 import { type FeasibleRanges, REACHES } from "./polyhedron.ts";
 
 /** A message lists at most this many coordinates of a point. */
@@ -111,7 +112,7 @@ function* disproofOf(
   if (!inBox) return undefined;
   if (!feasible.constrains(variables)) return yield* describeChord(inBox, part, context);
   // A simplex in n variables takes 2n LPs, and n³ operations to orthogonalise.
-  const spanned = variables.slice(0, Math.cbrt(SEARCH_BUDGET));
+  const spanned = variables.slice(0, Math.cbrt(MAX_OPTIONAL_WORK));
   for (const reach of REACHES) {
     const corners = yield* feasible.simplex(spanned, reach);
     const points = movedInwards(corners.concat(yield* feasible.vertices(variables, reach)));

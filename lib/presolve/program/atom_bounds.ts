@@ -5,6 +5,7 @@
  * finds.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { MAX_BISECTIONS } from "../../base/effort.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { clamp, interiorPoint } from "../../problem/domain.ts";
 import type { Curve, Program } from "../../problem/program.ts";
@@ -26,7 +27,7 @@ function valueAt(curve: Curve, u: number): number {
 }
 
 /** Limits on heights and arguments, as rows that hold at every feasible point in the box. */
-export function rowsFromAtoms({ atoms, settings }: Program, box: Box): LinearRow[] {
+export function rowsFromAtoms({ atoms }: Program, box: Box): LinearRow[] {
   const rows: LinearRow[] = [];
   for (const { curve, args, ranges, height, unit } of atoms) {
     if (args.length > 1 || curve.isConvexOnlyInRows) continue;
@@ -52,7 +53,7 @@ export function rowsFromAtoms({ atoms, settings }: Program, box: Box): LinearRow
       const farOut = middle - inwards * (Math.abs(middle) + 1) / LOOSENESS;
       const outer = Number.isFinite(end) ? end : farOut;
       const inner = Number.isFinite(otherEnd) ? otherEnd : middle;
-      return edgeOfLevelSet(curve, level, outer, inner, inwards, settings.presolve.bisections);
+      return edgeOfLevelSet(curve, level, outer, inner, inwards);
     };
     const lower = propagateAt(low, high, 1);
     const upper = propagateAt(high, low, -1);
@@ -72,12 +73,11 @@ function edgeOfLevelSet(
   outer: number,
   inner: number,
   inwards: number,
-  bisections: number,
 ): number {
   // By convexity, a curve that is too high and rises outwards is too high everywhere further out.
   const isCutOff = (u: number): boolean => valueAt(curve, u) > level && inwards * derivative[0] < 0;
   if (!isCutOff(outer) && valueAt(curve, outer) !== Infinity) return inwards * -Infinity;
-  for (let k = 0; k < bisections; k++) {
+  for (let k = 0; k < MAX_BISECTIONS; k++) {
     const middle = (outer + inner) / 2;
     if (isCutOff(middle)) outer = middle;
     else inner = middle;

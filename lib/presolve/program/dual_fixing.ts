@@ -2,6 +2,7 @@
  * The presolve rule of dual fixing (Achterberg, 2007). If a column can move towards one of its
  * bounds without violating a constraint or raising the cost, some optimum has it at that bound.
  */
+import { LARGE_BOUND } from "../../base/effort.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import type { Program } from "../../problem/program.ts";
 import type { Changes } from "./changes.ts";
@@ -11,7 +12,7 @@ import { locksOf } from "./columns.ts";
  * Fixes every such column that is not pinned. With `keepsChoices`, discrete columns are left alone.
  */
 export function fixDominated(program: Program, keepsChoices: boolean): Changes {
-  const { cost, domains, pinned, settings } = program;
+  const { cost, domains, pinned } = program;
   const lower = program.lower.slice();
   const upper = program.upper.slice();
   const [downLocks, upLocks] = locksOf(program);
@@ -20,7 +21,7 @@ export function fixDominated(program: Program, keepsChoices: boolean): Changes {
     const mayFall = !downLocks[j] && cost[j] >= 0;
     const mayRise = !upLocks[j] && cost[j] <= 0;
     // A column without a cost need not reach its bound, and a large one would cost its rows digits.
-    const farthest = cost[j] ? Infinity : settings.presolve.largeBound;
+    const farthest = cost[j] ? Infinity : LARGE_BOUND;
     if (mayFall && mayRise) {
       lower[j] = nearestIn(domains[j], clamp(0, lower[j], upper[j]));
       upper[j] = lower[j];

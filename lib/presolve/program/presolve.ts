@@ -4,6 +4,7 @@
  * columns, they are removed and both steps run once more. Achterberg, Bixby, Gu, Rothberg and
  * Weninger (2020) survey these reductions.
  */
+import { MAX_PASSES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { type Region, unfixedVariables } from "../../problem/problem.ts";
@@ -39,7 +40,7 @@ export function* presolveWithoutProbing(
 ): Task<Program | undefined> {
   const sizeOf = ({ cost, rows }: Program): number => cost.length + rows.length;
   let program: Program | undefined = start;
-  for (let pass = 0; pass < start.settings.presolve.maxPasses; pass++) {
+  for (let pass = 0; pass < MAX_PASSES; pass++) {
     const sizeBefore = sizeOf(program);
     for (const rule of PROGRAM_RULES) {
       const changes: Changes | undefined = rule(program, keepsChoices);
@@ -71,11 +72,11 @@ function* probe(program: Program, pastWork: number): Task<Program | undefined> {
 
 /** The bounds that the rows and atoms imply, or undefined if they are infeasible. */
 function impliedBounds(program: Program): Propagator | undefined {
-  const { domains, rows, atoms, settings } = program;
+  const { domains, rows, atoms } = program;
   const box = new Propagator(program, domains, rows);
   box.enqueueAll();
   if (!box.propagate()) return undefined;
-  for (let pass = 0; pass < settings.presolve.maxPasses && atoms.length; pass++) {
+  for (let pass = 0; pass < MAX_PASSES && atoms.length; pass++) {
     const byAtoms = new Propagator(box, domains, rowsFromAtoms(program, box));
     byAtoms.enqueueAll();
     if (!byAtoms.propagate()) return undefined;

@@ -5,6 +5,7 @@
  */
 import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { FEW_PASSES, MAX_FAILURES, MIN_PROGRESS } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCARD_MARGIN, MIXED_GAP } from "../../base/tolerances.ts";
 import { type Affine, isLinear, scale, term } from "../../expr/graph/affine.ts";
@@ -12,16 +13,12 @@ import { type Box, type GraphNode, Ranges } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { Region, Space } from "../../problem/problem.ts";
 import { Propagator } from "./propagation.ts";
-import { activityOf, linearRow, MIN_TIGHTENING } from "./rows.ts";
+import { activityOf, linearRow } from "./rows.ts";
 
-/** Propagation alternates this many times between the linear rows and the nonlinear terms. */
-const ROUNDS = 3;
 /** The total size, in matrix entries, of the LPs that may be solved to find missing bounds. */
 const LP_BUDGET = 3e6;
 /** The total size, in matrix entries, up to which LPs are also solved to tighten finite bounds. */
 const TIGHTENING_BUDGET = 3e5;
-/** No more finite bounds are tightened after this many LPs in a row have gained too little. */
-const MAX_FAILURES = 6;
 
 /**
  * Tightens a box by linear `rows`, and by nonlinear `sides`, each of which must be at most 0.
@@ -36,7 +33,7 @@ export function impliedBounds(
 ): { box: Region; rows: LinearRow[] } | undefined {
   let box: Region = space;
   let allRows: LinearRow[] = [];
-  for (let round = 0; round < (sides.length ? ROUNDS : 1); round++) {
+  for (let round = 0; round < (sides.length ? FEW_PASSES : 1); round++) {
     const ranges = new Ranges(nodes, box);
     allRows = rows.concat(sides.flatMap((side) => impliedRows(nodes, ranges, side, 0)));
     const bounds = new Propagator(box, space.domains, allRows);
@@ -119,7 +116,7 @@ export function* maximaOver(
     if (work > (hasBound ? TIGHTENING_BUDGET : LP_BUDGET)) continue;
     const { bound } = yield* minimise({ ...scale(sum, -1), constant: 0 }, box);
     const onRows = sum.constant - bound;
-    failures = onRows < (1 - MIN_TIGHTENING) * onBox ? 0 : failures + 1;
+    failures = onRows < (1 - MIN_PROGRESS) * onBox ? 0 : failures + 1;
     if (Number.isFinite(bound)) maxima[index] = Math.min(onBox, onRows);
   }
   return maxima;

@@ -12,6 +12,7 @@
  */
 import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
 import { type LinearRow, RowStore } from "../../algebra/sparse/row_store.ts";
+import { MAX_PASSES, MIN_PROGRESS } from "../../base/effort.ts";
 import { safeUpper } from "../../base/rounding.ts";
 import {
   DISCARD_MARGIN,
@@ -21,13 +22,7 @@ import {
 } from "../../base/tolerances.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { ceilIn, type Domain, floorIn, isDiscrete } from "../../problem/domain.ts";
-import { activityOf, MIN_TIGHTENING } from "./rows.ts";
-
-/**
- * One propagation visits at most this many sides for each row. Rows can push the bounds of
- * unbounded variables outwards for ever.
- */
-const VISITS_PER_ROW = 12;
+import { activityOf } from "./rows.ts";
 
 /** The cause of a bound change that was a choice, such as a branching. */
 export const DECIDED = -1;
@@ -159,7 +154,7 @@ export class Propagator implements Box {
    */
   propagate(): boolean {
     const { queue } = this;
-    const maxVisits = VISITS_PER_ROW * this.rows.count;
+    const maxVisits = MAX_PASSES * this.rows.count;
     let feasible = true;
     for (let k = 0; k < queue.length; k++) {
       if (feasible && k < maxVisits) feasible = this.tighten(queue[k] >> 1, queue[k] & 1 ? -1 : 1);
@@ -320,5 +315,5 @@ export class Propagator implements Box {
  */
 function isWorthTightening(low: number, high: number, end: number, coefficient: number): boolean {
   const gain = coefficient > 0 ? high - end : end - low;
-  return gain === Infinity || gain > MIN_TIGHTENING * Math.min(high - low, 1 + Math.abs(end));
+  return gain === Infinity || gain > MIN_PROGRESS * Math.min(high - low, 1 + Math.abs(end));
 }

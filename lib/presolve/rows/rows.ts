@@ -4,6 +4,7 @@
  * (Savelsbergh, 1994; Achterberg and others, 2020).
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { MIN_PROGRESS } from "../../base/effort.ts";
 import { decimalNear, safeLower, safeUpper } from "../../base/rounding.ts";
 import {
   DISCARD_MARGIN,
@@ -27,10 +28,6 @@ import type { Condition } from "../../problem/problem.ts";
 import { FINEST_GRAIN, grainOf } from "./grain.ts";
 import { commonUnit, isCountable } from "./levels.ts";
 
-/**
- * A continuous bound or a coefficient is tightened only if that gains this fraction of its size.
- */
-export const MIN_TIGHTENING = 0.05;
 /** At most this many sums of catalogue values are enumerated to round one strict row. */
 const MAX_SUMS = 20_000;
 
@@ -209,7 +206,7 @@ export function tightenCoefficients(
   const excess = safeUpper(maxActivity - limit, size * Math.ceil(termMaxima.length / 4));
   row.ids.forEach((id, k) => {
     const isIndicator = isBinary(domains[id], box.lower[id], box.upper[id]);
-    const isWorthIt = excess > 0 && excess < (1 - MIN_TIGHTENING) * Math.abs(coefficients[k]);
+    const isWorthIt = excess > 0 && excess < (1 - MIN_PROGRESS) * Math.abs(coefficients[k]);
     if (!isIndicator || !isWorthIt) return;
     if (coefficients[k] > 0) {
       // The limit with the binary at 1 is rounded by itself, since that is the one that binds.

@@ -6,7 +6,7 @@
  */
 import { counted } from "../../base/error.ts";
 import { appended } from "../../base/lists.ts";
-import type { Task } from "../../base/task.ts";
+import { ITEMS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
 import type { UnaryFunction } from "../../expr/functions/entry.ts";
@@ -15,7 +15,7 @@ import { type GraphNode, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
-import { ITEMS_PER_PAUSE, type PresolveRule, type RuleResult } from "../rule.ts";
+import type { PresolveRule, RuleResult } from "../rule.ts";
 
 /**
  * The term `coefficient * fn(slope * x + shift)` of the cost, where `fn` has the parameter `param`.

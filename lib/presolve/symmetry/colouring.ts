@@ -6,6 +6,7 @@
  * A colouring gives each vertex a 32-bit hash. Hashes only suggest permutations, and a collision
  * can only lose one: `isAutomorphism` tests each exactly.
  */
+import { MAX_SLOW_PASSES } from "../../base/effort.ts";
 import { scramble } from "../../base/random.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
@@ -99,7 +100,7 @@ export class ColouredGraph {
     }
     this.kinds = Int32Array.from(kinds);
     this.size = kinds.length;
-    this.maxRounds = formulation.settings.presolve.maxRefinementRounds;
+    this.maxRounds = MAX_SLOW_PASSES;
     this.hashTable = new Int32Array(4 << Math.log2(this.size));
   }
 

@@ -11,6 +11,7 @@
  * A function of one coordinate may also have kinks. It is convex if each smooth piece is, and its
  * derivative does not fall at any kink.
  */
+import { MAX_PROOF_TERMS } from "../../base/effort.ts";
 import { indexInSorted } from "../../base/lists.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
@@ -38,8 +39,6 @@ import {
 import { NoProof, Rational, unlessNoProof } from "./rational.ts";
 import { type Cell, SignProver } from "./sign.ts";
 
-/** No proof is tried for a function with more kinks than this. */
-const MAX_KINKS = 200;
 /**
  * The relative error in an end of a coordinate's range, which is a rounded quotient of rounded
  * sums.
@@ -144,7 +143,7 @@ class HessianProof {
     } catch (error) {
       if (!(error instanceof Kink)) throw error;
       this.kinks++;
-      if (this.kinks > MAX_KINKS) throw new NoProof();
+      if (this.kinks > MAX_PROOF_TERMS) throw new NoProof();
       const left = yield* this.prove([[box[0][0], error.at.value]]);
       const right = yield* this.prove([[error.at.value, box[0][1]]]);
       if (!this.isConvexAtKink(left.last, right.first, error.at)) throw new NoProof();

@@ -7,11 +7,9 @@
  * fractional power of a coefficient is rounded. An operation whose result would be too long throws
  * `NoProof`.
  */
+import { MAX_PROOF_TERMS } from "../../base/effort.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { NoProof, ONE, type Rational } from "./rational.ts";
-
-/** The proof is given up if a polynomial has more monomials than this. */
-const MAX_TERMS = 300;
 
 /**
  * A function of the coordinates that polynomials treat as one symbol. Exactly one of `coordinate`,
@@ -77,7 +75,7 @@ export function sum(parts: readonly Polynomial[]): Polynomial {
     const coefficient = known?.coefficient.plus(monomial.coefficient) ?? monomial.coefficient;
     byFactors.set(key, { coefficient, factors: monomial.factors });
   }
-  if (byFactors.size > MAX_TERMS) throw new NoProof();
+  if (byFactors.size > MAX_PROOF_TERMS) throw new NoProof();
   return [...byFactors.values()].filter(({ coefficient }) => coefficient.value !== 0);
 }
 
@@ -114,7 +112,7 @@ function timesMonomial(a: Monomial, b: Monomial): Monomial {
 
 /** a·b, multiplied out. */
 export function product(a: Polynomial, b: Polynomial): Polynomial {
-  if (a.length * b.length > 10 * MAX_TERMS) throw new NoProof();
+  if (a.length * b.length > 10 * MAX_PROOF_TERMS) throw new NoProof();
   return sum(a.map((left) => b.map((right) => timesMonomial(left, right))));
 }
 
@@ -161,7 +159,7 @@ export function substituted(polynomial: Polynomial, atom: Atom, value: Polynomia
   const steps: Polynomial[] = [constantOf(ONE)];
   return sum(polynomial.map((monomial) => {
     const count = Math.max(0, Math.floor(exponentIn(monomial, atom)?.value ?? 0));
-    if (count > MAX_TERMS) throw new NoProof();
+    if (count > MAX_PROOF_TERMS) throw new NoProof();
     while (steps.length <= count) steps.push(product(steps[steps.length - 1], step));
     return product([monomial], steps[count]);
   }));

@@ -10,6 +10,7 @@
  * on it and is not negative on the face where its minimum lies. The numbers below limit effort
  * only.
  */
+import { SMALL_SAMPLE } from "../../base/effort.ts";
 import { seededRandom } from "../../base/random.ts";
 import { finish, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
@@ -39,8 +40,6 @@ const MAX_DERIVATIVE_ORDER = 3;
  * the square of this not at all.
  */
 const FEW_TERMS = 12;
-/** A polynomial is first evaluated at this many points, to give up at once if it is negative. */
-const SAMPLES = 16;
 
 /** A range for each coordinate. */
 export type Cell = readonly Interval[];
@@ -86,13 +85,13 @@ export class SignProver {
   private get samples(): Cell[] {
     const random = seededRandom(1);
     const anywhereIn = (range: Interval): Interval => {
-      for (let step = 0; step < Math.log2(SAMPLES) + 2; step++) {
+      for (let step = 0; step < Math.log2(SMALL_SAMPLE) + 2; step++) {
         const [cut] = splitPointOf(range);
         range = random() < 0.5 ? [range[0], cut] : [cut, range[1]];
       }
       return splitPointOf(range);
     };
-    this.knownSamples ??= Array.from({ length: SAMPLES }, () => this.box.map(anywhereIn));
+    this.knownSamples ??= Array.from({ length: SMALL_SAMPLE }, () => this.box.map(anywhereIn));
     return this.knownSamples;
   }
 

@@ -2,6 +2,7 @@
  * Classifies a problem by its structure, and chooses the kernel that suits it. A kernel is a
  * relaxation solver for the dense tree: see `relax/kernel.ts`.
  */
+import { DENSE_TERM_ENTRIES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { isPiecewiseLinear } from "../../expr/functions/registry.ts";
 import { pencilOf } from "../../expr/functions/spectral.ts";
@@ -84,7 +85,7 @@ export function structureOf(problem: Problem): Structure {
     0,
   );
   const hasFewRows = rows.length + nonlinear.length <= Math.max(settings.fewRows, free.length / 2);
-  const hasDenseCuts = !nonlinear.length && entries >= settings.denseTermEntries * size;
+  const hasDenseCuts = !nonlinear.length && entries >= DENSE_TERM_ENTRIES * size;
   const isSmallEnough = size <= settings.maxNewtonSize || isDesign;
   const suitsNewton = isSmooth && smooth.length === used.length && isSmallEnough &&
     (hasFewRows || !discreteCount || hasDenseCuts);

@@ -2,6 +2,7 @@
  * Recovery from numerical failure. A box whose bound the chosen kernel cannot certify is solved
  * again in better conditioned coordinates, and failing that by an LP of cuts.
  */
+import { MAX_FAILURES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import type { Stats } from "../../problem/record/result.ts";
@@ -71,7 +72,7 @@ export class FallbackKernel implements TreeKernel {
     private readonly stats: Stats,
   ) {
     this.name = chosen.name;
-    this.credit = problem.settings.relaxations.failureAllowance;
+    this.credit = MAX_FAILURES;
     this.primary = chosen.kernel;
     this.last = chosen.kernel;
     this.x = this.primary.x;

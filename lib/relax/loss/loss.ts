@@ -7,11 +7,11 @@
  * or of a few, as in a multinomial model. X is held by columns, so the work of a fit grows with its
  * support, and not with the number of candidates.
  */
+import { DENSE_SHARE } from "../../base/effort.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { JointFunction, UnaryFunction } from "../../expr/functions/entry.ts";
 import { isUnary, JOINT, UNARY } from "../../expr/functions/registry.ts";
 import { type Affine, scale, subtract } from "../../expr/graph/affine.ts";
-import { DENSE_SHARE } from "../qp/quadratic_model.ts";
 import type { Selection } from "../support/selection.ts";
 import type { Column } from "./column.ts";
 

@@ -7,12 +7,13 @@
  * working set only when their reduced costs call for it, so a wide model costs little more than a
  * narrow one. Without a ridge, a node is the fit with no limit on the support.
  */
+import { MIN_PROGRESS } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import {
   CONVERGED,
   INTEGRALITY,
-  MIN_CUT_VIOLATION,
   MIXED_GAP,
+  NARROW_GAP,
   SIZE_FLOOR,
 } from "../../base/tolerances.ts";
 import { isDiscrete, nearestIn } from "../../problem/domain.ts";
@@ -110,7 +111,7 @@ export class LossKernel implements TreeKernel {
       const gap = value - this.bound - smoothingGap;
       // A leaf with few kinks is left to the LP, which finds its exact vertex.
       const mustSharpen = isIntegral && point.loss.kinkCount > engines.maxDenseTreeSize &&
-        smoothingGap > MIN_CUT_VIOLATION * Math.abs(value) && point.smoothingShare > MIXED_GAP;
+        smoothingGap > NARROW_GAP * Math.abs(value) && point.smoothingShare > MIXED_GAP;
       entering = this.enteringCandidates(working.length);
       if (mustSharpen && gap <= smoothingGap) {
         point.smoothingShare *= Math.sqrt(subsets.kinkSmoothing);
@@ -195,12 +196,11 @@ export class LossKernel implements TreeKernel {
 
   /** How far the bound may stay below the relaxation's value. A node to branch on needs little. */
   private toleranceFor(value: number, cutoff: number, isIntegral: boolean): number {
-    const { problem } = this.selection;
     const size = Math.abs(value) + SIZE_FLOOR * this.prover.certificate.magnitude;
     if (isIntegral && value < cutoff) return CONVERGED * size;
     if (value >= cutoff) return Math.max(CONVERGED * size, (value - cutoff) / 2);
     const room = Math.min(cutoff - value, size);
-    return Math.max(CONVERGED * size, problem.settings.subsets.minAscentGain * room);
+    return Math.max(CONVERGED * size, MIN_PROGRESS * room);
   }
 
   /** Takes the certificate's bound, with its reduced costs, if that is the best so far. */

@@ -13,6 +13,7 @@ import { Lu } from "../../algebra/sparse/lu.ts";
 import { Matrix } from "../../algebra/sparse/matrix.ts";
 import type { RowStore } from "../../algebra/sparse/row_store.ts";
 import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
+import { BOX_GROWTH, MAX_BOX_RADIUS } from "../../base/effort.ts";
 import { grown } from "../../base/lists.ts";
 import { EVALUATION_ERROR, FEASIBILITY } from "../../base/tolerances.ts";
 import { clamp } from "../../problem/domain.ts";
@@ -31,8 +32,6 @@ export const FREE = 2;
  * rounding of such a move would exceed the feasibility tolerance.
  */
 const FAR_BOUND = FEASIBILITY / EVALUATION_ERROR;
-/** An artificial bound stops moving once its steps are longer than this. */
-const LAST_STEP = 1e24;
 
 /**
  * Callers may change `lower` and `upper` between solves. Ten of the many fields are parallel
@@ -291,12 +290,12 @@ export class Basis {
 
   /**
    * Moves a variable's artificial bound outwards, and the variable with it. `updateBasicValues`
-   * must follow. Returns false, with nothing moved, once the steps have passed `LAST_STEP`.
+   * must follow. Returns false, with nothing moved, once the steps have passed `MAX_BOX_RADIUS`.
    */
   protected relaxArtificialBound(j: number): boolean {
-    if (this.artificialSteps[j] > LAST_STEP) return false;
+    if (this.artificialSteps[j] > MAX_BOX_RADIUS) return false;
     const target = this.nextArtificialBound(j, this.statuses[j]);
-    this.artificialSteps[j] *= this.settings.simplex.artificialStepGrowth;
+    this.artificialSteps[j] *= BOX_GROWTH;
     this.loadColumn(j, target - this.values[j]);
     this.values[j] = target;
     return true;

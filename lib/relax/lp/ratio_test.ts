@@ -40,7 +40,7 @@ export class RatioTest {
   choose(row: SparseVector, excess: number, tolerance: number, minPivot: number): number {
     this.gather(row, excess, tolerance, minPivot);
     const { candidates, rates, slacks } = this;
-    const { weakPivotShare } = this.basis.settings.simplex;
+    const { comparableRatio } = this.basis.settings.presolve;
     this.slope = Math.abs(excess);
     this.flipCount = 0;
     // The best candidate of the last group that was passed, where that group starts, and its α.
@@ -69,7 +69,7 @@ export class RatioTest {
         this.flipCount = end;
         continue;
       }
-      if (rates[best] >= weakPivotShare * rateBefore) return candidates[best];
+      if (rates[best] >= rateBefore / comparableRatio) return candidates[best];
       this.flipCount = startBefore;
       return before;
     }

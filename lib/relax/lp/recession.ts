@@ -8,6 +8,7 @@
  * the left and right of each argument, so all slopes far away are piecewise linear in d, and LPs
  * over the unit box find the directions. Each direction is checked before it is used.
  */
+import { MAX_PASSES } from "../../base/effort.ts";
 import { valueOf } from "../../problem/column_map.ts";
 import { grown } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
@@ -66,8 +67,6 @@ const MIN_DESCENT = 1e-7;
  * tolerance.
  */
 const MIN_DEPARTURE = 1e-5;
-/** Constraints are dropped for at most this many rounds, each of which solves a few LPs. */
-const MAX_ROUNDS = 8;
 
 /**
  * Looks for an improving recession direction. A constraint that some recession direction leaves
@@ -82,7 +81,7 @@ export function* findRayByLp(epigraph: Program): Task<ImprovingRay | undefined> 
   const cone = coneOf(epigraph);
   let { conditions } = cone;
   let unattained: ImprovingRay | undefined;
-  for (let round = 0; round < MAX_ROUNDS; round++) {
+  for (let round = 0; round < MAX_PASSES; round++) {
     const slopes = conditions.flatMap((condition) => condition.slopes);
     const minimise = (form: Affine): Task<Float64Array | undefined> =>
       steepestDirection(form, slopes, cone.size);

@@ -6,6 +6,7 @@
  */
 import { dotProduct } from "../../algebra/dense/vectors.ts";
 import type { Jacobian } from "../../algebra/sparse/ordering.ts";
+import { REFINEMENT_STEPS } from "../../base/effort.ts";
 import { CONVERGED } from "../../base/tolerances.ts";
 import { type Certificate, FLAT_HORIZON } from "../../proof/certificate.ts";
 import type { PrimalDual } from "./primal_dual.ts";
@@ -55,7 +56,7 @@ export function refinedBound(
 ): number {
   const { smooth, system, z, multipliers, boundColumns, boundSigns } = iterate;
   const { constraintCount, equationCount, firstInequality, values } = smooth;
-  const { lower, upper, settings } = smooth.program;
+  const { lower, upper } = smooth.program;
   const { reducedCosts, value } = certificate;
   const n = z.length;
   // At an exact optimum, a column's reduced cost would be the multiplier of its bound.
@@ -66,7 +67,7 @@ export function refinedBound(
   const step = new Float64Array(rhs.length);
   const correction = new Float64Array(rhs.length);
   let bound = -Infinity;
-  for (let round = 0; round < settings.newton.maxRefinements; round++) {
+  for (let round = 0; round < REFINEMENT_STEPS; round++) {
     for (let j = 0; j < n; j++) {
       const distance = reducedCosts[j] > 0 ? z[j] - lower[j] : upper[j] - z[j];
       rhs[j] = reducedCosts[j] !== 0 && distance > FLAT_HORIZON ? wanted[j] - reducedCosts[j] : 0;

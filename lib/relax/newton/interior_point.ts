@@ -14,6 +14,7 @@ import {
   FINE_FEASIBILITY,
   MAX_ROW_TOLERANCE,
   MIXED_GAP,
+  ROUGH_GAP,
   SIZE_FLOOR,
 } from "../../base/tolerances.ts";
 import { nearestIn } from "../../problem/domain.ts";
@@ -93,7 +94,7 @@ function* converge(
     let dualValue = lagrangianBound(iterate, certificate);
     // Near the optimum, a bound that lags far behind the estimate is worth refining, which takes
     // the factors.
-    const isRefined = estimatedGap < settings.roughGap * size &&
+    const isRefined = estimatedGap < ROUGH_GAP * size &&
       objective - dualValue > 2 * estimatedGap + DISCRETE_GAP * size;
     if (isRefined) {
       yield* iterate.factor();
@@ -108,7 +109,7 @@ function* converge(
     // theirs.
     if ((iteration & (iteration - 1)) === 0 && violation < FEASIBILITY) options.onPoint?.(z);
     // A rough point will do to branch on, if its objective is too low for the node to be pruned.
-    const isRough = gap < settings.roughGap && violation < settings.roughGap &&
+    const isRough = gap < ROUGH_GAP && violation < ROUGH_GAP &&
       objective * costUnit + offset < cutoff;
     if (options.stopsToBranch && isRough && isClearlyFractional(z, program)) return { bound, z };
     if (!nearlyOptimal && estimatedGap < MIXED_GAP * size && violation < MAX_ROW_TOLERANCE) {

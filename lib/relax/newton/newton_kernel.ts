@@ -12,6 +12,7 @@ import {
   CONVERGED,
   FINE_FEASIBILITY,
   INTEGRALITY,
+  ROUGH_GAP,
   SIZE_FLOOR,
   UPDATE_NOISE,
 } from "../../base/tolerances.ts";
@@ -43,7 +44,7 @@ export class NewtonKernel implements Kernel {
   constructor(private readonly problem: Problem, startCount = Infinity) {
     this.point = new SqpPoint(problem, startCount);
     this.subproblem = new SqpSubproblem(this.point);
-    this.prover = new SqpBound(this.point, this.subproblem, problem.settings.newton.maxRefinements);
+    this.prover = new SqpBound(this.point, this.subproblem);
     this.x = this.point.x;
     this.reducedCosts = this.prover.certificate.reducedCosts;
     this.curvatures = new Float64Array(this.x.length);
@@ -196,11 +197,11 @@ export class NewtonKernel implements Kernel {
   private isCloseEnough(predicted: number, cutoff: number): boolean {
     const { x, point } = this;
     const { rows } = point;
-    const { domains, settings } = this.problem;
+    const { domains } = this.problem;
     const value = point.values[0] + this.penalty();
     const gap = Math.max(value, predicted) - this.bound;
     const size = Math.abs(value) + SIZE_FLOOR * this.prover.certificate.magnitude;
-    const roughGap = cutoff < Infinity ? cutoff - value : settings.newton.roughGap * size;
+    const roughGap = cutoff < Infinity ? cutoff - value : ROUGH_GAP * size;
     const isFractional = x.some((entry, j) =>
       Math.abs(entry - nearestIn(domains[j], entry)) > INTEGRALITY
     );

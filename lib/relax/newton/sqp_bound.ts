@@ -8,6 +8,7 @@
  * tangent is therefore taken that step further: its gradient gains H·d, and its value is charged
  * the decrement.
  */
+import { REFINEMENT_STEPS } from "../../base/effort.ts";
 import { CONVERGED, EVALUATION_ERROR } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
 import { Certificate } from "../../proof/certificate.ts";
@@ -38,7 +39,6 @@ export class SqpBound {
   constructor(
     private readonly point: SqpPoint,
     private readonly subproblem: SqpSubproblem,
-    private readonly maxRefinements: number,
   ) {
     const n = point.x.length;
     this.certificate = new Certificate(n);
@@ -65,7 +65,7 @@ export class SqpBound {
     }
     const maxDecrement = CONVERGED * point.tapes[0].sizeOfTerms(0) +
       EVALUATION_ERROR * certificate.magnitude;
-    for (let round = 0; round < this.maxRefinements; round++) {
+    for (let round = 0; round < REFINEMENT_STEPS; round++) {
       const loss = certificate.value - certificate.margin - bound;
       if (loss <= CONVERGED * certificate.magnitude) break;
       for (let p = 0; p < point.freeCount; p++) {

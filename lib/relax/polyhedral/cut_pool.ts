@@ -5,6 +5,7 @@
  * tree, in a form that survives these changes of the rows.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { POOL_SIZE } from "../../base/effort.ts";
 import type { CutKind, Stats } from "../../problem/record/result.ts";
 import { countCuts } from "../../problem/record/trace.ts";
 import { AT_UPPER, BASIC } from "../lp/basis.ts";
@@ -95,9 +96,8 @@ export class CutPool {
     lp.dropRows(firstRow, (row) => cuts[row - firstRow].row >= 0);
     this.cuts = cuts.filter((cut) => cut.row >= 0);
     this.cuts.forEach((cut, k) => cut.row = firstRow + k);
-    const { maxInactive } = lp.settings.cuts;
-    if (this.inactive.length > maxInactive) {
-      this.inactive = [...new Set(this.inactive)].slice(-maxInactive / 2);
+    if (this.inactive.length > POOL_SIZE) {
+      this.inactive = [...new Set(this.inactive)].slice(-POOL_SIZE / 2);
     }
   }
 

@@ -8,10 +8,12 @@
  * The LP's costs are scaled, but all values that this class takes and gives are in the objective's
  * units.
  */
+import { SPARSE_ENTRY_WORK } from "../../base/effort.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import {
   CONVERGED,
+  EARLY_GAP,
   EVALUATION_ERROR,
   FEASIBILITY,
   INTEGRALITY,
@@ -66,8 +68,6 @@ export const ROOT_EFFORT: Effort = {
 /** The effort for a node, where branching usually gains more than further rounds. */
 export const NODE_EFFORT: Effort = { minRounds: 0, maxRounds: 3, tolerance: 0.02, minGain: 0.05 };
 
-/** The work of separation for each nonzero or nonlinear term that it handles. */
-export const NONZERO_WORK = 10;
 /** A solve that has not converged after this many rounds has failed. */
 const MAX_ROUNDS = 2000;
 
@@ -224,8 +224,8 @@ export class Relaxation {
 
   /** The distance from the LP's objective to the cutoff, or a guess at it if there is no cutoff. */
   private gapTo(cutoff: number): number {
-    const { objective: level, program } = this;
-    return cutoff < Infinity ? cutoff - level : program.settings.tree.assumedGap * Math.abs(level);
+    const { objective: level } = this;
+    return cutoff < Infinity ? cutoff - level : EARLY_GAP * Math.abs(level);
   }
 
   /**
@@ -233,8 +233,8 @@ export class Relaxation {
    * smaller it is.
    */
   private cutTolerance(cutoff: number, { tolerance }: Effort): number {
-    const { violationShare } = this.program.settings.tree;
-    const relevant = violationShare * (cutoff - this.objective) / Math.abs(this.objective);
+    const { minGapClosed } = this.program.settings.tree;
+    const relevant = minGapClosed * (cutoff - this.objective) / Math.abs(this.objective);
     return clamp(relevant || 0, MIN_CUT_VIOLATION, tolerance);
   }
 
@@ -254,7 +254,7 @@ export class Relaxation {
     const nonzerosBefore = rows.starts[rows.count];
     const count = this.tangents.separate(lp.values, tolerance);
     const nonzeros = rows.starts[rows.count] - nonzerosBefore;
-    lp.lu.work += NONZERO_WORK * (this.program.atoms.length + nonzeros);
+    lp.lu.work += SPARSE_ENTRY_WORK * (this.program.atoms.length + nonzeros);
     return count > 0;
   }
 

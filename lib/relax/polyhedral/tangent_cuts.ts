@@ -13,6 +13,7 @@
  */
 import { valueOf } from "../../problem/column_map.ts";
 import { CANCELLED_ENTRY, SparseVector } from "../../algebra/sparse/sparse_vector.ts";
+import { MAX_BISECTIONS } from "../../base/effort.ts";
 import {
   DISCARD_MARGIN,
   EVALUATION_ERROR,
@@ -60,8 +61,6 @@ interface DiscreteArgument {
  * the height's size.
  */
 const MAX_DEPTH = 100;
-/** The search for such a tangent bisects at most this many times. */
-const MAX_BISECTIONS = 120;
 
 /**
  * The separator of a program's atoms. Its private methods pass one plane along in `point` and

@@ -5,12 +5,13 @@
  * that point.
  */
 import { RowStore } from "../../algebra/sparse/row_store.ts";
+import { REFINEMENT_STEPS } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { CANCELLATION_RATIO, SIZE_FLOOR } from "../../base/tolerances.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import { Certificate, type Curvature, FLAT_HORIZON } from "../../proof/certificate.ts";
-import { type Kernel, REFINEMENT_STEPS } from "../kernel.ts";
+import type { Kernel } from "../kernel.ts";
 import { StateStack } from "../state_stack.ts";
 import type { QuadraticModel } from "./quadratic_model.ts";
 import { type QpStatus, Tableau } from "./tableau.ts";

@@ -1,14 +1,12 @@
 /** A quadratic objective in the dense form that the QP solver and the enumeration read. */
 import { addScaled } from "../../algebra/dense/vectors.ts";
+import { DENSE_SHARE } from "../../base/effort.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { curvatureFloor } from "../../proof/curvature_floor.ts";
-
-/** A linear form counts as dense if it has more than this share of the variables. */
-export const DENSE_SHARE = 0.3;
 
 /**
  * A weighted sum of squares plus a linear part, as its value and gradient at a centre, and its

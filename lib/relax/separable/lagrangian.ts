@@ -11,6 +11,7 @@
  * multipliers.
  */
 import { addScaled } from "../../algebra/dense/vectors.ts";
+import { LONG_TERM } from "../../base/effort.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { PartTape } from "../../expr/calculus/part_tape.ts";
@@ -142,7 +143,7 @@ export class Lagrangian implements Dual {
       if (objectiveWeight === 0 || !(yield* chain.run())) this.error = Infinity;
     }
     const variablesPerPause = Math.ceil(
-      WORK_PER_PAUSE / this.problem.settings.relaxations.maxTermSize,
+      WORK_PER_PAUSE / LONG_TERM,
     );
     for (let j = 0; j < n; j++) {
       const pair = this.pairOf[j];

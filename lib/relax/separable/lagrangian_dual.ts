@@ -6,17 +6,12 @@
  * rows.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { MAX_BOX_RADIUS } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, INTEGRALITY, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { type Affine, scale } from "../../expr/graph/affine.ts";
 import type { Settings } from "../../settings/settings.ts";
 import { DualSimplex } from "../lp/dual_simplex.ts";
-
-/**
- * A trust region that has grown by this factor suggests that q is unbounded, and the rows
- * infeasible.
- */
-const MAX_RADIUS = 1e24;
 
 /** One evaluation of the dual function. */
 export interface DualPoint {
@@ -97,7 +92,7 @@ export function* maximiseDual(
   let predictedGain = Infinity;
   for (let round = 0; round < dualRoundsPerRow * (m + 1); round++) {
     onRound?.(best.bound, point);
-    if (radius > MAX_RADIUS) {
+    if (radius > MAX_BOX_RADIUS) {
       const isInfeasible = (yield* dual.evaluate(best.multipliers, 0)).bound > 0;
       return { best: isInfeasible ? { ...best, bound: Infinity } : best, combination: [] };
     }

@@ -2,6 +2,7 @@
  * Finds the free variables that each term of an expression depends on, as long as they are at most
  * two. That is enough to recognise separable problems and chains.
  */
+import { LONG_TERM } from "../../base/effort.ts";
 import { appended } from "../../base/lists.ts";
 import { type Affine, constant } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
@@ -54,7 +55,7 @@ export class TermVariables {
       }
     }
     this.sizes[k] = size;
-    return size <= this.problem.settings.relaxations.maxTermSize ? variables : undefined;
+    return size <= LONG_TERM ? variables : undefined;
   }
 }
 

@@ -6,8 +6,8 @@
  */
 import { pivotOn } from "../../algebra/dense/pivot.ts";
 import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
+import { REFINEMENT_STEPS } from "../../base/effort.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
-import { REFINEMENT_STEPS } from "../kernel.ts";
 import type { Selection } from "./selection.ts";
 
 /** A pivot below this fraction of its original diagonal entry is checked against the data. */

@@ -3,6 +3,7 @@
  * (Frangioni and Gentile, 2007).
  */
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
+import { MAX_DENSE_ORDER } from "../../base/effort.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import type { Selection } from "./selection.ts";
@@ -14,9 +15,9 @@ import type { Selection } from "./selection.ts";
  */
 export function* diagonalPartOf(selection: Selection): Task<Float64Array | undefined> {
   const { size: n, squares, indexOf } = selection;
-  const { maxInvertedSize, minDiagonalShare } = selection.problem.settings.subsets;
+  const { minDiagonalShare } = selection.problem.settings.subsets;
   let diagonal: Float64Array | undefined;
-  if (n <= maxInvertedSize) {
+  if (n <= MAX_DENSE_ORDER) {
     const matrix = new Float64Array(n * n);
     for (let j = 0; j < n; j++) {
       matrix.set(selection.column(j), j * n);

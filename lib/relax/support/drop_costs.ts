@@ -9,6 +9,7 @@
  */
 import { gather, triangle } from "../../algebra/dense/triangle.ts";
 import { addScaled } from "../../algebra/dense/vectors.ts";
+import { MIN_PROGRESS } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCARD_MARGIN } from "../../base/tolerances.ts";
 import { clamp } from "../../problem/domain.ts";
@@ -228,13 +229,13 @@ export class DropCosts {
    */
   ascend(cutoff: number): number {
     const { inverse, column, values, lower, upper, multipliers, count, diagonalErrors, ids } = this;
-    const { maxSweeps, minAscentGain } = this.selection.problem.settings.subsets;
+    const { maxSweeps } = this.selection.problem.settings.subsets;
     let bound = this.base;
     for (let a = 0; a < count; a++) bound += this.limitTerm(a, multipliers[a]);
     for (let sweep = 0; sweep < maxSweeps && bound < cutoff; sweep++) {
       const before = bound;
       // A step that would gain little is not worth its pass over a column.
-      const minGain = cutoff < Infinity ? minAscentGain * (cutoff - bound) / count : 0;
+      const minGain = cutoff < Infinity ? MIN_PROGRESS * (cutoff - bound) / count : 0;
       for (let a = 0; a < count; a++) {
         if (multipliers[a] === 0 && values[a] >= lower[a] && values[a] <= upper[a]) continue;
         const curvature = Math.max(inverse[triangle(a) + a], 0) + diagonalErrors[ids[a]];

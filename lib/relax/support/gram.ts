@@ -2,10 +2,10 @@
  * The Hessian of a weighted sum of squares, which is the Gram matrix of its linear forms. Columns
  * are computed on demand, since most of a wide model's are never needed.
  */
+import { DENSE_SHARE } from "../../base/effort.ts";
 import { indexInSorted } from "../../base/lists.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import type { QuadraticTerm } from "../../expr/graph/quadratic.ts";
-import { DENSE_SHARE } from "../qp/quadratic_model.ts";
 
 /** A cache of the Hessian's columns, by the indices of a subset selection. */
 export class Gram {

@@ -16,6 +16,7 @@ import {
   DISCRETE_GAP,
   FEASIBILITY,
   INTEGRALITY,
+  ROUGH_GAP,
   SIZE_FLOOR,
 } from "../../base/tolerances.ts";
 import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
@@ -131,7 +132,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
   *solve({ lower, upper }: Region, cutoff: number): Task<boolean> {
     const { selection, states, w, z, x } = this;
     const { candidates, variables } = selection;
-    const { roughDualGap, warmTrustRegion } = selection.problem.settings.subsets;
+    const { warmTrustRegion } = selection.problem.settings.subsets;
     candidates.forEach(({ binary, on }, j) => {
       if (lower[binary] < upper[binary]) states[j] = UNDECIDED;
       else states[j] = lower[binary] === on ? ON : OFF;
@@ -141,7 +142,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
     if (!states.includes(UNDECIDED)) return this.solveSupport((j) => states[j] === ON, true);
     // A rough bound is enough to branch on. A second pass is for a node that is nearly pruned or
     // integral.
-    for (const tolerance of [roughDualGap, DISCRETE_GAP]) {
+    for (const tolerance of [ROUGH_GAP, DISCRETE_GAP]) {
       this.tolerance = tolerance;
       yield* runUntil(this.improveMultipliers(), () => this.bound >= cutoff);
       if (this.bound >= cutoff) return true;
@@ -152,7 +153,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
       );
       yield* this.evaluate(this.multipliers);
       const isIntegral = z.every((value) => Math.min(value, 1 - value) < SIZE_FLOOR);
-      if (!isIntegral && cutoff - this.bound > 3 * roughDualGap * Math.abs(this.bound)) break;
+      if (!isIntegral && cutoff - this.bound > 3 * ROUGH_GAP * Math.abs(this.bound)) break;
     }
     candidates.forEach(({ binary, off, on }, j) => x[binary] = off + z[j] * (on - off));
     variables.forEach((id, j) => x[id] = w[j]);

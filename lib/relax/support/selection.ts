@@ -10,6 +10,7 @@
  * range. A few other variables, such as an intercept, are always in the support.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { MAX_DENSE_ORDER } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";
@@ -107,7 +108,7 @@ export class Selection implements Quadratic {
   /** Returns undefined if the problem is of another kind. */
   static of(problem: Problem): Selection | undefined {
     const { nodes, cost, domains } = problem;
-    const { minCandidates, maxSelectionExtras, maxInvertedSize } = problem.settings.subsets;
+    const { minCandidates, maxSelectionExtras } = problem.settings.subsets;
     if (cost.shifts.length || problem.derivation || !cost.sum.ids.some((id) => id >= FIRST_NODE)) {
       return undefined;
     }
@@ -134,7 +135,7 @@ export class Selection implements Quadratic {
     const selection = new Selection(problem, candidates, extras, squares, lossTerms, rest);
     selection.isExact &&= !indicators.length && !problem.nonlinear.length;
     for (const row of rows) {
-      if (selection.rows.length + selection.supportRows.length > maxInvertedSize) return undefined;
+      if (selection.rows.length + selection.supportRows.length > MAX_DENSE_ORDER) return undefined;
       selection.addRow(row);
     }
     // Many rows are often bounds that no good fit comes near, so the swaps try without them.

@@ -10,6 +10,7 @@
  *
  * All that belongs to one presolved program is in a `Run`. This class holds what outlives a restart.
  */
+import { SETUP_WORK } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { withCompression } from "../../presolve/epigraph/compression.ts";
@@ -196,7 +197,7 @@ export class BranchAndCut implements NodeSearch {
     const { context } = this;
     context.trace.enterPhase("presolve");
     // Charged beforehand, so that the scheduler lets primal heuristics run during a long presolve.
-    this.pastWork += program.settings.presolve.setupWork *
+    this.pastWork += SETUP_WORK *
       (program.cost.length + program.rows.length);
     yield;
     const presolved = yield* presolve(program, presolving.keepsChoices);

@@ -3,6 +3,7 @@
  * Diving and neighbourhood search run at the root, and then share the work with the tree, by the
  * same score as under the scheduler.
  */
+import { BRIEF_WORK } from "../../base/effort.ts";
 import { type Task, UNCOUNTED_WORK, WORK_PER_PAUSE } from "../../base/task.ts";
 import { postsolvePoint } from "../../problem/program.ts";
 import type { Region } from "../../problem/problem.ts";
@@ -59,7 +60,7 @@ export class LpHeuristicRunner {
       heuristic: make(workspace),
       account: this.shares.open({
         minShare: workspace.settings.heuristicShare,
-        warmUpWork: workspace.program.settings.scheduler.turnWork,
+        warmUpWork: BRIEF_WORK,
       }),
     }));
     // A nonlinear root may take long to converge, so its first fractional point is rounded at once.
@@ -117,8 +118,8 @@ export class LpHeuristicRunner {
   /** The work that one run may take. It is more at the root, and while there is no incumbent. */
   private budget(isUrgent: boolean): number {
     const { work, program } = this.workspace;
-    const { turnWork, rootHeuristicBudget, nodeHeuristicBudget } = program.settings.scheduler;
-    return turnWork + work * (isUrgent ? rootHeuristicBudget : nodeHeuristicBudget);
+    const { rootHeuristicBudget, nodeHeuristicBudget } = program.settings.scheduler;
+    return BRIEF_WORK + work * (isUrgent ? rootHeuristicBudget : nodeHeuristicBudget);
   }
 
   /** Runs one heuristic, and leaves the root's LP solved. */

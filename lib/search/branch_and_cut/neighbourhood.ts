@@ -4,6 +4,7 @@
  * the LP are fixed (RINS: Danna, Rothberg and Le Pape, 2005). With none, the columns that are
  * integral in the LP are fixed, and the others kept to their two nearest values (RENS: Berthold, 2014).
  */
+import { SETUP_WORK } from "../../base/effort.ts";
 import { done, type Task } from "../../base/task.ts";
 import { INTEGRALITY, MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { applyChanges } from "../../presolve/program/changes.ts";
@@ -28,7 +29,7 @@ const SUB_MIP_ROLE: Role = {
 /** RINS if there is an incumbent, and RENS if there is none. */
 export function neighbourhoodSearch(workspace: Workspace): LpHeuristic {
   const { program, relaxation } = workspace;
-  const setupWork = program.settings.presolve.setupWork * workspace.size;
+  const setupWork = SETUP_WORK * workspace.size;
   return {
     name: "neighbourhood of the LP",
     minWork: setupWork,

@@ -2,6 +2,7 @@
  * The loop of integer cuts at the root: separate, solve the LP again, and stop when the bound
  * stalls. Cuts slow every node, so they are withdrawn again if they close little of the gap.
  */
+import { MAX_SLOW_PASSES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { IntegerCuts } from "../../cuts/integer_cuts.ts";
@@ -37,7 +38,7 @@ export class RootCuts {
     let verdict: RelaxationStatus = "fractional";
     let stalledRounds = 0;
     let totalCount = 0;
-    for (let round = 0; verdict === "fractional" && round < settings.maxCutRounds; round++) {
+    for (let round = 0; verdict === "fractional" && round < MAX_SLOW_PASSES; round++) {
       const previousObjective = relaxation.objective;
       const count = yield* separator.separate(workspace.box);
       if (!count) break;

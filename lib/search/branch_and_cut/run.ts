@@ -4,6 +4,7 @@
  * twice if its first tree does not end the search. `branch_and_cut.ts` decides the order.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { MAX_PASSES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import type { Orbits } from "../../presolve/symmetry/orbits.ts";
@@ -149,7 +150,7 @@ export class Run {
   isRestartDue(): boolean {
     const { settings, relaxation, box } = this.workspace;
     const fixedCount = relaxation.discrete.filter((j) => box.lower[j] === box.upper[j]).length;
-    return this.presolves.length <= settings.maxRestarts &&
+    return this.presolves.length <= MAX_PASSES &&
       fixedCount > settings.restartShare * relaxation.discrete.length;
   }
 

@@ -4,6 +4,7 @@
  * and branches. A node is discarded only on a certified dual bound, on failed propagation, or on
  * the checker's verdict on its one remaining point.
  */
+import { MAX_PASSES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
@@ -153,7 +154,7 @@ export class TreeSearch {
         }
       }
       const outcome = verdict === "fractional"
-        ? yield* this.branch(node, resolves < workspace.settings.maxResolves)
+        ? yield* this.branch(node, resolves < MAX_PASSES)
         : yield* this.handleIntegralPoint(node, verdict === "integral");
       if (outcome !== "solve again") return outcome;
     }

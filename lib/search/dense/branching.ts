@@ -3,15 +3,13 @@
  * minimum, that predicts the children's bounds. Otherwise pseudocosts do, which strong branching
  * initialises (reliability branching: Achterberg, Koch and Martin, 2005).
  */
+import { FEW_CANDIDATES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, type Domain, floorIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import type { Kernel } from "../../relax/kernel.ts";
 import { Pseudocosts } from "../node/pseudocosts.ts";
-
-/** The number of variables that strong branching may try at one node. */
-const MAX_STRONG_BRANCHES = 8;
 
 /** The branching rule of one tree. */
 export class Brancher {
@@ -80,7 +78,7 @@ export class Brancher {
   ): Task<number> {
     const { lower, upper } = this.trialBox;
     let j = this.choose(x, kernel);
-    for (let trials = 0; trials < MAX_STRONG_BRANCHES && this.isUnreliable(j, kernel); trials++) {
+    for (let trials = 0; trials < FEW_CANDIDATES && this.isUnreliable(j, kernel); trials++) {
       for (const isUp of [false, true]) {
         lower.set(box.lower);
         upper.set(box.upper);

@@ -6,7 +6,7 @@
 import { counted } from "../../base/error.ts";
 import { safeLower } from "../../base/rounding.ts";
 import { type Task, UNCOUNTED_WORK, WORK_PER_PAUSE } from "../../base/task.ts";
-import { MIXED_GAP } from "../../base/tolerances.ts";
+import { MIXED_GAP, SUBPROBLEM_GAP_SHARE } from "../../base/tolerances.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { Incumbents } from "../../incumbents/incumbents.ts";
 import type { Point } from "../../incumbents/pool.ts";
@@ -17,12 +17,6 @@ import { type Split, splitIntoParts } from "../../presolve/rules/components.ts";
 import { mayRestrict } from "../../presolve/rules/restriction.ts";
 import type { Engine, EngineSearch, Subsearch } from "./engine.ts";
 import { lateDelay } from "./late_delay.ts";
-
-/**
- * Each component is solved to this fraction of the whole's gap, since gaps add up and objectives
- * may cancel.
- */
-const GAP_FRACTION = 0.01;
 
 /** Looks for components only once the problem has proved hard. */
 export const COMPONENTS: Engine = {
@@ -44,7 +38,9 @@ export const COMPONENTS: Engine = {
     for (const component of split.parts) {
       const { kept } = component.map;
       const problem = yield* reduceProblem(component.problem, { keeps: "regions" });
-      const gap = hasContinuous(problem) ? GAP_FRACTION * Math.min(goal.gap ?? 1, MIXED_GAP) : 0;
+      const gap = hasContinuous(problem)
+        ? SUBPROBLEM_GAP_SHARE * Math.min(goal.gap ?? 1, MIXED_GAP)
+        : 0;
       const incumbents = new ComponentIncumbents(problem, { ...goal, gap });
       const search = site.searchOf({ problem, incumbents, trace }, { isQuiet: true });
       parts.push({ kept, incumbents, search, task: search.run(), bound: -Infinity });

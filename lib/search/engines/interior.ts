@@ -2,6 +2,7 @@
  * The engine for a continuous nonlinear problem, which needs no tree. One run of the interior point
  * method either solves it, or leaves its point and its bound to the other engines.
  */
+import { MAX_OPTIONAL_WORK } from "../../base/effort.ts";
 import { done, type Task } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
@@ -45,14 +46,14 @@ class InteriorSearch implements EngineSearch {
 
   *run(): Task<void> {
     const { problem, incumbents, trace } = this.context;
-    const { maxConeSize, interiorFactorWork } = problem.settings.engines;
+    const { maxConeSize } = problem.settings.engines;
     const program = yield* presolveWithoutProbing(
       yield* liftToProgram(problem, Infinity, maxConeSize),
       true,
     );
     const result = program &&
       (yield* solveByInteriorPoint(program, incumbents.cutoff, {
-        factorBudget: interiorFactorWork,
+        factorBudget: MAX_OPTIONAL_WORK,
         maxGap: Infinity,
         onPoint: (z) => incumbents.offer(postsolvePoint(program, z)),
       }));

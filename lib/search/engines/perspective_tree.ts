@@ -3,6 +3,7 @@
  * term becomes its perspective. Squares are relaxed through their Gram matrix, and any other loss
  * through its data.
  */
+import { MAX_DENSE_ORDER } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { isIndicatorHandler } from "../../constraints/indicator.ts";
 import { offerGreedy } from "../../heuristics/primal/support_swaps.ts";
@@ -47,6 +48,6 @@ function* kernelFor(selection: Selection): Task<TreeKernel | undefined> {
   const loss = yield* lossOf(selection);
   // Every variable with no ridge is in each of Newton's systems.
   const { length } = loss.ridge.filter((ridge) => ridge === 0);
-  if (length > selection.problem.settings.subsets.maxInvertedSize) return undefined;
+  if (length > MAX_DENSE_ORDER) return undefined;
   return new LossKernel(selection, loss);
 }

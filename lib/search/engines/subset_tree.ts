@@ -5,6 +5,7 @@
  * support has slots left. `relax/support/drop_costs.ts` gives the bounds, and `subset_leaves.ts`
  * fills the last two slots by enumeration.
  */
+import { MAX_DENSE_ORDER } from "../../base/effort.ts";
 import { isIndicatorHandler } from "../../constraints/indicator.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
@@ -24,7 +25,7 @@ export function suitsSubsetTree(
   const { problem, size, candidates, fixedCosts } = selection;
   const cardinality = selection.maxCardinality;
   const { smallSupport, smallSelection } = problem.settings.subsets;
-  if (!selection.isLeastSquares || size > problem.settings.subsets.maxInvertedSize) return false;
+  if (!selection.isLeastSquares || size > MAX_DENSE_ORDER) return false;
   if (fixedCosts.some(Boolean)) return true;
   return cardinality < candidates.length && (cardinality <= smallSupport || size <= smallSelection);
 }
@@ -35,7 +36,7 @@ export const SUBSET_TREE: Engine = {
   takes: isIndicatorHandler,
   delay: ({ problem, options, context }) =>
     !options.isCore && !context.incumbents.logic?.strictInequalities.length &&
-      problem.domains.length <= 3 * problem.settings.subsets.maxInvertedSize
+      problem.domains.length <= 3 * MAX_DENSE_ORDER
       ? 0
       : Infinity,
   *start(site) {

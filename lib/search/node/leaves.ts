@@ -5,6 +5,7 @@
  * until the leaf's dual bound meets its objective. Both tree searches use these functions.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { SETUP_WORK } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { MAX_DISCRETE_VALUE, MIXED_GAP, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Ranges } from "../../expr/graph/graph.ts";
@@ -187,7 +188,7 @@ export function* solveWithDiscreteFixed(
     bound: Math.max(workspace.relaxation.bound, intervalBound(problem, leaf)),
     // With no discrete variable to probe, the setup takes about a third of its usual work.
     work: workspace.work +
-      problem.settings.presolve.setupWork * (problem.domains.length + problem.rows.length) / 3,
+      SETUP_WORK * (problem.domains.length + problem.rows.length) / 3,
   };
 }
 

@@ -7,6 +7,7 @@
  * Bounds are encoded as in `conflicts.ts`: an end is 2·column for a lower bound and 2·column + 1 for
  * an upper bound, whose value is negated. A bound holds if the end's current value is at least its own.
  */
+import { POOL_SIZE } from "../../base/effort.ts";
 import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { IMPLIED, type Propagator } from "../../presolve/rows/propagation.ts";
 import type { Domain } from "../../problem/domain.ts";
@@ -166,7 +167,7 @@ export class Nogoods {
     this.latest = nogood;
     if (ends.length === 1) this.units.push(nogood);
     else if (ends.length <= this.maxLength) this.store(nogood);
-    if (this.stored.length > this.settings.maxNogoods) this.forgetOlderHalf();
+    if (this.stored.length > POOL_SIZE) this.forgetOlderHalf();
   }
 
   /** A nogood's part in the activities fades by a factor of e while half of the store is renewed. */
@@ -174,7 +175,7 @@ export class Nogoods {
     const { activities } = this;
     const increment = this.activityIncrement / ends.length;
     for (let k = 0; k < ends.length; k++) activities[ends[k] >> 1] += increment;
-    this.activityIncrement *= 1 + 2 / this.settings.maxNogoods;
+    this.activityIncrement *= 1 + 2 / POOL_SIZE;
     if (this.activityIncrement <= MAX_DISCRETE_VALUE) return;
     for (let j = 0; j < activities.length; j++) activities[j] /= this.activityIncrement;
     this.activityIncrement = 1;
@@ -197,6 +198,6 @@ export class Nogoods {
     const byUse = this.stored.sort((a, b) => b.lastUsed - a.lastUsed);
     this.stored = [];
     this.watchers = new Array(this.watchers.length);
-    for (const nogood of byUse.slice(0, this.settings.maxNogoods / 2)) this.store(nogood);
+    for (const nogood of byUse.slice(0, POOL_SIZE / 2)) this.store(nogood);
   }
 }

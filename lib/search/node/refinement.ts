@@ -3,6 +3,7 @@
  * the relaxation from doing so. The continuous problem is solved again in coordinates that are centred
  * on a nearby point and better conditioned, for as long as each solve halves the gap.
  */
+import { MAX_PASSES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
 import type { Coordinates } from "../../presolve/coordinates/local.ts";
@@ -54,8 +55,7 @@ export class Leaf {
 
   /** Solves again until the leaf can be pruned, or no choice of coordinates halves the gap. */
   *refine(): Task<void> {
-    const { maxRefinements } = this.context.problem.settings.tree;
-    for (let round = 0; round < maxRefinements; round++) {
+    for (let round = 0; round < MAX_PASSES; round++) {
       if (yield* this.improveAround(this.x, "active set")) continue;
       // The relaxed minimiser shows which bounds are active, where the best point is still inside them.
       const { relaxedPoint } = this;

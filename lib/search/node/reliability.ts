@@ -5,6 +5,7 @@
  * simplex pivots. Scores are weighted by conflict activity, as in hybrid branching (Achterberg and
  * Berthold, 2009).
  */
+import { MAX_FAILURES } from "../../base/effort.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
@@ -91,7 +92,7 @@ export class ReliabilityBrancher {
 
   /** Measures the candidates in order, until a child is pruned or the lookahead ends. Returns the best branch. */
   private *branchStrongly(candidates: number[], best: Branch | undefined): Task<Branch> {
-    const { relaxation, settings } = this.workspace;
+    const { relaxation } = this.workspace;
     const { lp } = relaxation;
     // Every child starts from these factors, so they should have room for its updates.
     if (lp.lu.updateCount > lp.settings.simplex.maxUpdates / 3) lp.isStale = true;
@@ -107,7 +108,7 @@ export class ReliabilityBrancher {
         best = branch;
         sinceBest = 0;
       } else sinceBest++;
-      if (sinceBest >= settings.lookahead) break;
+      if (sinceBest >= MAX_FAILURES) break;
       yield;
     }
     return best!;

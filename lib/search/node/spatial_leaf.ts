@@ -7,7 +7,7 @@
  * bound, so the first box most often closes the leaf.
  */
 import type { Task } from "../../base/task.ts";
-import { MIXED_GAP } from "../../base/tolerances.ts";
+import { MIXED_GAP, SUBPROBLEM_GAP_SHARE } from "../../base/tolerances.ts";
 import { isLinear, subtract } from "../../expr/graph/affine.ts";
 import { Graph } from "../../expr/graph/graph.ts";
 import { lifterAt } from "../../expr/graph/diagonal_perturbation.ts";
@@ -149,7 +149,7 @@ export class SpatialLeafSearch {
       objectiveLimit: undefined,
       objectiveLowerBound: undefined,
       levels: undefined,
-    }, { count: 1, gap: problem.settings.tree.spatialGapShare * leafGap });
+    }, { count: 1, gap: SUBPROBLEM_GAP_SHARE * leafGap });
     const search = this.makeSearch(side);
     yield* search.run();
     trace.addCounts(side.trace.stats);

@@ -11,6 +11,7 @@ import type { Program } from "../../problem/program.ts";
 import type { Task } from "../../base/task.ts";
 import {
   DISCRETE_GAP,
+  EARLY_GAP,
   MIN_CUT_VIOLATION,
   MIXED_GAP,
   ZERO_CURVATURE,
@@ -167,7 +168,7 @@ export class OuterSearch implements Search {
       if (solution && isLinear) incumbents.offer(master.pointAt(solution, box));
       if (bound! > this.bound && !master.isCheap) this.bound = bound!;
     };
-    let gap = isLinear ? finalGap : Math.max(problem.settings.outer.earlyMasterGap, finalGap);
+    let gap = isLinear ? finalGap : Math.max(EARLY_GAP, finalGap);
     while (this.bound < incumbents.cutoff) {
       trace.stats.activeCuts = master.cutCount;
       const reply = yield* master.solve(box, { gap, cutoff: incumbents.cutoff, onNews });

@@ -4,9 +4,10 @@
  * of another's. It keeps a list of each worker's nodes, so a worker that dies loses nothing. Until the first
  * worker gets nodes it runs the primal heuristics. Messages arrive by the clock, so runs do not repeat exactly.
  */
+import { BRIEF_WORK } from "../../base/effort.ts";
 import type { SearchOptions } from "../engines/engine.ts";
 import { ModelError } from "../../base/error.ts";
-import type { Task } from "../../base/task.ts";
+import { SLICE_MS, type Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
 import type { Point } from "../../incumbents/pool.ts";
 import { isDiscrete } from "../../problem/domain.ts";
@@ -15,7 +16,7 @@ import type { Thread } from "../../runtime/workers.ts";
 import { LexSearch } from "../lex/lex_search.ts";
 import { minBound, type OpenNode, splitRoundRobin } from "../open_nodes.ts";
 import type { Search } from "../search.ts";
-import { type Message, type Report, SEARCH_WORKER, TURN_MS } from "./worker.ts";
+import { type Message, type Report, SEARCH_WORKER } from "./worker.ts";
 
 /** What the coordinator knows of one worker. */
 interface WorkerState {
@@ -33,12 +34,8 @@ interface WorkerState {
   overdue: number;
 }
 
-/** Workers are started after this long, since a shorter search would be over before they could help. */
-const START_DELAY_MS = 40;
 /** A worker that has been silent for this long counts as dead. One that is still loading gets six times as long. */
 const SILENCE_MS = 10_000;
-/** Deno may hold back a worker's messages for seconds while no timer is waited for. So one is, this often. */
-const LISTEN_MS = 60;
 
 /** Throws if starting a worker needs a permission that has not been granted. */
 export function checkThreadPermission(): void {
@@ -88,13 +85,15 @@ export class ThreadedSearch implements Search {
 
   *run(): Task<void> {
     this.task = this.local.run();
-    this.startAt = performance.now() + START_DELAY_MS;
+    // A shorter search would be over before workers could help.
+    this.startAt = performance.now() + SLICE_MS;
     try {
       while (this.task || this.spare.length || this.holders().length) {
         const step = this.task?.next();
         if (step?.done) this.task = undefined;
         else if (step) yield step.value;
         else yield* this.wait(SILENCE_MS);
+        // Deno may hold back a worker's messages for seconds while no timer is waited for.
         if (performance.now() > this.listenAt) yield* this.wait(0);
         this.coordinate();
       }
@@ -129,7 +128,7 @@ export class ThreadedSearch implements Search {
 
   /** Waits for a message, but no longer than this. */
   private *wait(ms: number): Task<void> {
-    this.listenAt = performance.now() + LISTEN_MS;
+    this.listenAt = performance.now() + SLICE_MS;
     if (this.inbox.length) return;
     let timer: ReturnType<typeof setTimeout> | undefined;
     try {
@@ -147,7 +146,7 @@ export class ThreadedSearch implements Search {
     const now = performance.now();
     if (now > this.startAt && this.task) this.startWorkers();
     if (this.task && !this.inbox.length && now < this.shareAt) return;
-    this.shareAt = now + TURN_MS;
+    this.shareAt = now + SLICE_MS;
     for (const handle of this.inbox.splice(0)) handle();
     for (const peer of this.peers) {
       if (peer.state === "idle" || now < peer.overdue) continue;
@@ -164,7 +163,7 @@ export class ThreadedSearch implements Search {
   private sendNews(): void {
     const { heuristicWorker, told, work } = this;
     const { relaxationPoint } = this.context.incumbents;
-    if (work < told.work + this.context.problem.settings.scheduler.turnWork) return;
+    if (work < told.work + BRIEF_WORK) return;
     heuristicWorker?.worker.postMessage({
       news: {
         work: work - told.work,
@@ -218,7 +217,7 @@ export class ThreadedSearch implements Search {
       this.wake();
     };
     this.startAt = Infinity;
-    this.listenAt = performance.now() + LISTEN_MS;
+    this.listenAt = performance.now() + SLICE_MS;
     for (let k = 1; k < this.threads; k++) {
       const worker = SEARCH_WORKER.start(
         (report) =>

@@ -3,7 +3,8 @@
  * searches the open nodes that it is given in short turns. Between turns it reads its messages, and reports
  * its new points, its bound and now and then its open nodes. While it has none, it may run the primal heuristics.
  */
-import type { Task } from "../../base/task.ts";
+import { BACKGROUND_SHARE } from "../../base/effort.ts";
+import { SLICE_MS, type Task } from "../../base/task.ts";
 import { auxiliaryContext, type Context } from "../../incumbents/context.ts";
 import type { Goal } from "../../incumbents/gap.ts";
 import type { Point } from "../../incumbents/pool.ts";
@@ -56,14 +57,6 @@ export interface Report {
 }
 
 type Reply = Report | { failure: string };
-
-/** A thread looks at its messages and shares its points after this many milliseconds. */
-export const TURN_MS = 20;
-/**
- * A worker spends this share of its time on listing its open nodes. A checkpoint repeats what was
- * done since the last list.
- */
-const LISTING_SHARE = 0.01;
 
 export const SEARCH_WORKER: WorkerModule<Message, Reply> = new WorkerModule(
   import.meta.url,
@@ -137,7 +130,7 @@ class SearchWorker {
   private takeTurn(): void {
     const task = this.task ?? this.heuristicWorker!.task;
     let isDone = false;
-    const end = performance.now() + TURN_MS;
+    const end = performance.now() + SLICE_MS;
     while (!isDone && this.hasWork && performance.now() < end) isDone = task.next().done!;
     if (isDone) {
       this.task = undefined;
@@ -151,7 +144,7 @@ class SearchWorker {
   private list(): OpenNode[] | undefined {
     const started = performance.now();
     const open = this.search!.frontier();
-    this.listAt = started + (performance.now() - started) / LISTING_SHARE;
+    this.listAt = started + (performance.now() - started) / BACKGROUND_SHARE;
     // The last node may be closed, and the search not yet at its end.
     return open.length ? open : undefined;
   }
