@@ -10,7 +10,7 @@ import type { Subsolver } from "./subsolver.ts";
 
 /** What the shares need to know of a subsolver. */
 export type Claimant = Pick<Subsolver, "openBound" | "openWeight" | "isReady" | "warmUpWork"> & {
-  /** If set, the share is the score or this, whichever is more, and the gap plays no part. */
+  /** The share that it keeps whatever its score and the gap are, if not the usual one. */
   readonly minShare?: number;
 };
 
@@ -115,13 +115,12 @@ export class WorkShares {
 
   private shareOf(account: Account): number {
     const settings = this.context.problem.settings.scheduler;
-    const { openBound, minShare } = account.claimant;
-    if (minShare !== undefined) return Math.max(account.score, minShare);
-    const isEngine = openBound !== undefined;
+    const isEngine = account.claimant.openBound !== undefined;
     if (isEngine && account.bound === -Infinity) return settings.rootShare;
     const isHolder = isEngine ? account.bound >= this.dualBound : account === this.holder;
     const share = Math.max(account.score, isHolder ? settings.holderShare : settings.baseShare);
-    return isEngine ? share : BACKGROUND_SHARE + this.urgency() * share;
+    if (isEngine) return Math.max(share, account.claimant.minShare ?? 0);
+    return (account.claimant.minShare ?? BACKGROUND_SHARE) + this.urgency() * share;
   }
 
   /** From 0 to 1: how much there is left for primal heuristics to find. */

@@ -46,7 +46,7 @@ export const HEURISTICS = {
   quenchShare: 0.33,
   /** A run counts as frozen once only this share of its whole fall in cost remains. */
   frozenShare: 0.05,
-  /** The largest penalty for a unit of violation, in typical changes of the objective. */
+  /** All penalties are scaled down when one exceeds this many typical changes of the objective. */
   maxPenalty: 1e7,
   /** The penalties of violated rows grow once in this many moves. */
   penaltyPeriod: 10,
@@ -81,22 +81,45 @@ export const HEURISTICS = {
   /** A kind of move that follows a relaxation's solution gets this many times the work that its success would earn. */
   guidedFactor: 3,
 
+  // Large neighbourhood search.
+
+  /** The first neighbourhood of each kind frees this many times the square root of the number of fixable variables. */
+  firstNeighbourhoodFactor: 3.5,
+
   // Rerouting of fixed-charge networks.
 
   /** A model counts as a network if at least this many rows hold flows alone. */
   minBalanceRows: 4,
+  /** A model counts as a network if it has more than this many indicators for each other discrete variable. */
+  minIndicatorRatio: 3,
+  /** With nonlinear costs, rerouting stops if the incumbent has more than this many open indicators for each balance row. */
+  maxOpenPerBalance: 2,
   /** Where a flow has no big M, rerouting takes this many times the total demand. No proof rests on it. */
   bigMFactor: 100,
+  /** Rerouting needs this much work to show its use on the smallest network. */
+  reroutingWarmUp: 2e7,
+  /** One sweep of rerouting takes about this much work, times the network's size to the power 1.5. */
+  sweepWork: 500,
+  /** Rerouting sweeps again while a sweep gains this share of the objective. */
+  minSweepGain: 0.01,
   /** A sweep spreads each fixed charge over a flow drawn from below this quantile of the flows, so that its detours open little. */
   smallFlowShare: 0.1,
   /** The first run of annealing on a network makes this many moves for each open indicator. */
   movesPerOpenIndicator: 5,
   /** A run of annealing on a network starts near this temperature, in median increases of the cost. */
   reroutingTemperature: 0.2,
+  /** The chance that a move on a network closes yet another indicator. */
+  extraClosingChance: 0.3,
   /** The charges for opening indicators are drawn anew after this many moves, or flows would always take the same detours. */
   chargePeriod: 20,
   /** A charge for opening an indicator is multiplied by a random factor of up to this. */
   chargeNoise: 6,
+  /** Rerouting's first penalty for a unit of violation, in median increases of the cost. */
+  firstPenalty: 2,
+  /** Rerouting's penalty stays between this and its inverse, in median increases of the cost. */
+  minPenalty: 1e-3,
+  /** If no indicator has a cost, one that uses up a budget is charged about this, where a unit of flow costs about 1. */
+  budgetPrice: 100,
   /** A move on a network is given up after this many simplex pivots. */
   maxReroutingPivots: 300,
 };

@@ -21,10 +21,16 @@ export const SCHEDULER = {
   wideGap: 0.1,
   /** On a worker of their own, primal heuristics get this many times their share, since they cost the search little. */
   workerHeuristicFactor: 2,
-  /** At the root, or with no incumbent, a run of an LP heuristic may take one turn and this share of the work so far. */
+  /** At the root, one run of an LP heuristic may also take this share of the work so far. */
   rootHeuristicBudget: 0.5,
-  /** At a node with an incumbent, a run of an LP heuristic may take one turn and this share of the work so far. */
+  /** At a node, one run of an LP heuristic may also take this share of the work so far. */
   nodeHeuristicBudget: 0.07,
+  /** Without an incumbent those shares are this many times as large, since a dive that is cut short gives nothing. */
+  urgentBudgetFactor: 3.5,
+  /** An LP heuristic that repeats for as long as it improves the incumbent has at most this many runs in a row. */
+  maxPayingRuns: 4,
+  /** An LP heuristic that declines to run is charged this much work for each column. */
+  lookWorkPerColumn: 150,
   /** Each engine's delay is multiplied by this. Tests lower it to start every engine on small models. */
   patience: 1,
   /** Primal heuristics start this many times sooner. Tests raise it for small models, and at 0 they never start. */

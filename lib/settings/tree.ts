@@ -8,14 +8,15 @@ export const TREE = {
 
   /**
    * Work up to this amount is too little to ration. Strong branching, the search for orbits and rounds
-   * of root cuts each keep to their share only once they have used this much. A root LP that takes more counts as slow.
+   * of root cuts each keep to their share only once they have used this much.
    */
   cheapWork: 2e7,
   /** Strong branching and the search for orbits each get at most this share of the work. */
   optionalWorkShare: 0.3,
   /**
-   * Cuts are worth their cost if they close this share of the gap. The root's integer cuts stay if
-   * they did, and nonlinear terms get tangent cuts once their violations add up to as much.
+   * Cuts, or an early sub-MIP, are worth their cost if they close this share of the gap. The root's
+   * integer cuts stay if they did, and nonlinear terms get tangent cuts once their violations add
+   * up to as much.
    */
   minGapClosed: 0.3,
 
@@ -57,15 +58,33 @@ export const TREE = {
 
   /** A stored nogood has at most this many bounds, times the root of the number of discrete columns. */
   nogoodLengthFactor: 3.5,
+  /** This many of the latest nogoods are checked in full at each propagation. */
+  recentNogoods: 3,
 
   // Primal heuristics that use the LP.
 
   /** A dive paces itself to end within this share of its budget. */
   divePace: 0.7,
-  /** The share of the work that each LP heuristic keeps in the tree, however little it finds. */
-  heuristicShare: 0.03,
+  /** The share of the work that diving keeps in the tree, however narrow the gap is. */
+  divingShare: 0.015,
+  /** With an incumbent, a dive ends after more than this many pruned LPs. */
+  maxDiveBacktracks: 2,
+  /** A dive ends after more than this many pruned LPs that bring no new low in fractional columns. */
+  maxDiveStalls: 10,
+  /** A dive that is behind its pace rounds at most this share of the fractional columns at once. */
+  maxDiveBatch: 0.2,
+  /** The share of the work that RINS and RENS keep in the tree, however narrow the gap is. */
+  neighbourhoodShare: 0.03,
   /** A neighbourhood is searched only if it fixes this share of the discrete columns. */
   minFixedShare: 0.4,
+  /** With more nonlinear terms than this, a rounded point is completed in a presolved program of its own. */
+  manyNonlinearTerms: 150,
+  /** The weight of the objective in the feasibility pump's LP is multiplied by this in each round. */
+  pumpDecay: 0.8,
+  /** The norm of the objective stays above this in the feasibility pump's LP, which would be wholly degenerate without it. */
+  minPumpCost: 1e-4,
+  /** When the feasibility pump repeats a rounding, it flips a random number of columns up to this. */
+  maxPumpFlips: 28,
 
   // Leaves.
 

@@ -15,7 +15,7 @@ export const EAGER: Overrides = {
     firstTreeWork: 0,
     firstTreeWorkPerSize: 0,
     restartShare: 0,
-    heuristicShare: 1e3,
+    neighbourhoodShare: 1e3,
     minFixedShare: 0,
   },
 };

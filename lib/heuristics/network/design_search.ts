@@ -4,7 +4,7 @@
  * do that, since a whole cycle of flows must change at once.
  *
  * The first runs are greedy sweeps, which try to close each open indicator, the dearest first. Once a
- * sweep gains nothing, the runs are simulated annealing. The LP sees each fixed charge as a cost per unit
+ * sweep gains little, the runs are simulated annealing. The LP sees each fixed charge as a cost per unit
  * of flow, much as in slope scaling (Kim and Pardalos, 1999).
  */
 import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
@@ -42,7 +42,7 @@ export class DesignSearch {
   /** A running estimate of the median increase in cost of a worsening move. 0 until there has been one. */
   private medianIncrease = 0;
   /** The cost of one unit of violation, in median increases. */
-  private penalty = 1;
+  private penalty: number;
   /** The work outside the LP, and the total work at which to yield next. */
   private ownWork = 0;
   private nextPause = 0;
@@ -53,6 +53,7 @@ export class DesignSearch {
     this.builder = new DesignBuilder(network);
     for (const indicator of indicators) this.indicatorAt[indicator.column] = indicator;
     this.prices = pricesOf(network, this.indicatorAt);
+    this.penalty = this.settings.firstPenalty;
     this.rowsOf = compressColumns(
       program.cost.length,
       (visit) => flowRows.forEach(({ ids }, i) => ids.forEach((j) => visit(j, i, 0))),
@@ -83,7 +84,9 @@ export class DesignSearch {
     for (const indicator of start.opened.toSorted((a, b) => prices[b.column] - prices[a.column])) {
       yield* this.tryMove(new Map([[indicator, "close"]]), 0);
     }
-    this.isSweeping = isBetter(this.best!, start);
+    const { violation, cost } = this.best!;
+    this.isSweeping = violation < start.violation ||
+      cost < start.cost - this.settings.minSweepGain * Math.abs(cost);
   }
 
   private *anneal(start: Design): Task<void> {
@@ -146,7 +149,7 @@ export class DesignSearch {
       move.set(centre, "close");
       if (coinFlip(random)) addNear(centre, "open");
     } else return move;
-    if (coinFlip(random)) addNear(centre, "close");
+    while (random() < this.settings.extraClosingChance) addNear(centre, "close");
     return move;
   }
 
@@ -200,7 +203,7 @@ export class DesignSearch {
   /** `threshold` is how much worse the design may get: in violation until some design is feasible, and then in median increases. */
   private accepts({ cost, violation }: Design, threshold: number): boolean {
     const { current, medianIncrease } = this;
-    const { adaptationRate, maxPenalty } = this.settings;
+    const { adaptationRate, minPenalty } = this.settings;
     const increase = cost - current.cost;
     const violationIncrease = violation - current.violation;
     if (increase > DISCRETE_GAP * Math.abs(cost)) {
@@ -213,7 +216,7 @@ export class DesignSearch {
     if (this.isSweeping) return !violation && increase <= 0;
     // Under a tight budget the path to a better design leads over the budget, so the penalty keeps the search near it.
     const factor = (1 + adaptationRate) ** (current.violation ? 1 : -1);
-    this.penalty = clamp(this.penalty * factor, 1 / maxPenalty, maxPenalty);
+    this.penalty = clamp(this.penalty * factor, minPenalty, 1 / minPenalty);
     return increase <= (threshold - this.penalty * violationIncrease) * this.medianIncrease;
   }
 
@@ -261,8 +264,6 @@ function pricesOf(network: Network, indicatorAt: readonly FlowIndicator[]): Floa
   }
   const meanOf = (values: Float64Array): number =>
     values.reduce((sum, value) => sum + value, 0) / indicators.length;
-  // If no indicator has a cost, the prices follow that of the dearest other column.
-  const maxCost = program.cost.reduce((max, cost) => Math.max(max, Math.abs(cost)), 1);
-  const usagePrice = (meanOf(costs) || maxCost) / meanOf(usages);
+  const usagePrice = (meanOf(costs) || program.settings.heuristics.budgetPrice) / meanOf(usages);
   return costs.map((cost, j) => usages[j] ? cost + usagePrice * usages[j] : cost);
 }

@@ -43,6 +43,8 @@ export interface Network {
   readonly otherColumns: readonly number[];
   /** The rows that have a flow. */
   readonly flowRows: readonly LinearRow[];
+  /** How many rows have several flows. */
+  readonly balanceCount: number;
   /** The rows without a flow, such as a budget. */
   readonly sideRows: readonly LinearRow[];
 }
@@ -56,9 +58,9 @@ export function mayBeNetwork(problem: Problem, model: Formulation): boolean {
   return balances.length >= problem.settings.heuristics.minBalanceRows;
 }
 
-/** The problem as a network. Undefined unless most of its discrete variables are indicators. */
+/** The problem as a network. Undefined if too many of its discrete variables are no indicators. */
 export function* networkOf(problem: Problem): Task<Network | undefined> {
-  const { bigMFactor } = problem.settings.heuristics;
+  const { bigMFactor, minIndicatorRatio } = problem.settings.heuristics;
   const program = yield* liftToProgram(problem);
   const { domains } = program;
   const isFlow = findFlows(program, program.rows);
@@ -84,9 +86,9 @@ export function* networkOf(problem: Problem): Task<Network | undefined> {
     if (indicator) indicators.push(indicator);
     else otherColumns.push(column);
   }
-  if (indicators.length <= otherColumns.length) return undefined;
+  if (indicators.length <= minIndicatorRatio * otherColumns.length) return undefined;
   const sideRows = rows.filter((row) => !hasFlow(row));
-  return { program, indicators, otherColumns, flowRows, sideRows };
+  return { program, indicators, otherColumns, flowRows, balanceCount: balances.length, sideRows };
 }
 
 /** 1 for a row with only a lower limit, -1 for one with only an upper limit, and otherwise 0. */

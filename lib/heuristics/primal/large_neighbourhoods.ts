@@ -101,9 +101,9 @@ class LargeNeighbourhoodSearch implements Subsolver {
 
   private setUp(): Workspace {
     const { problem } = this;
-    const { setupWorkPerSize } = problem.settings.heuristics;
+    const { firstNeighbourhoodFactor, setupWorkPerSize } = problem.settings.heuristics;
     const graph = new VariableGraph(problem);
-    const freedShare = 1 / Math.sqrt(graph.fixable.length);
+    const freedShare = Math.min(1 / 2, firstNeighbourhoodFactor / Math.sqrt(graph.fixable.length));
     const restrictionWork = setupWorkPerSize * sizeOf(problem) +
       ITEM_WORK * graph.edgesOf.rowIds.length;
     // The graph and the propagator each cost about as much as one restriction.

@@ -13,12 +13,7 @@ import type { Subsolver } from "../../scheduler/subsolver.ts";
 import { DesignSearch } from "../network/design_search.ts";
 import type { Design } from "../network/designs.ts";
 import { mayBeNetwork, networkOf } from "../network/network.ts";
-import {
-  type HeuristicSite,
-  type PrimalHeuristic,
-  shortSearchWork,
-  usualDelay,
-} from "./heuristic.ts";
+import { type HeuristicSite, type PrimalHeuristic, usualDelay } from "./heuristic.ts";
 import { searchSubproblem } from "./subproblem.ts";
 
 /** Rerouting, for a problem that looks like a network at first sight. Its first run takes a closer look. */
@@ -45,8 +40,9 @@ class Rerouting implements Subsolver {
   private lastOffered?: Design;
 
   constructor(private readonly site: HeuristicSite, private readonly problem: Problem) {
+    const { reroutingWarmUp, sweepWork } = problem.settings.heuristics;
     this.size = problem.domains.length + problem.rows.length;
-    this.warmUpWork = shortSearchWork(problem);
+    this.warmUpWork = reroutingWarmUp + sweepWork * this.size ** 1.5;
   }
 
   get work(): number {
@@ -55,7 +51,7 @@ class Rerouting implements Subsolver {
 
   *run(): Task<void> {
     const { incumbents } = this.site;
-    const { setupWorkPerSize } = this.problem.settings.heuristics;
+    const { setupWorkPerSize, maxOpenPerBalance } = this.problem.settings.heuristics;
     if (!this.search) {
       this.counter.work += setupWorkPerSize * this.size;
       const network = yield* networkOf(this.problem);
@@ -64,12 +60,20 @@ class Rerouting implements Subsolver {
       this.search = new DesignSearch(network);
     }
     const { search } = this;
-    const { program } = search.network;
+    const { program, indicators, balanceCount } = search.network;
     const { best } = incumbents;
     // The incumbent in the program's columns. A column that stands for no variable starts at 0.
     const z = best &&
       program.lower.map((_, k) => best.values[program.variables[k]] / program.units[k] || 0);
     const isNonlinear = program.atoms.length > 0;
+    const openCount = z
+      ? indicators.filter(({ column, closed }) => z[column] !== closed).length
+      : 0;
+    // The LP ignores nonlinear costs, so its flows mislead where there are many routes to choose from.
+    if (isNonlinear && openCount > maxOpenPerBalance * balanceCount) {
+      this.isReady = false;
+      return;
+    }
     for (const _ of search.run(z)) {
       // Optimising the flows under nonlinear costs takes as long as hundreds of moves.
       if (!isNonlinear || !incumbents.best) yield* this.offerBest(search);

@@ -1,16 +1,16 @@
 /**
- * Runs the primal heuristics that need a node's LP. Rounding runs once, after the first relaxation.
- * Diving and neighbourhood search run at the root, and then share the work with the tree, by the
- * same score as under the scheduler.
+ * Runs the primal heuristics that need a node's LP. At the root each runs as often as it declares. In
+ * the tree they share the work with the tree itself, by the same score as under the scheduler.
  */
 import { BRIEF_WORK } from "../../base/effort.ts";
-import { type Task, UNCOUNTED_WORK, WORK_PER_PAUSE } from "../../base/task.ts";
+import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { postsolvePoint } from "../../problem/program.ts";
 import type { Region } from "../../problem/problem.ts";
 import { NODE_EFFORT, type RelaxationStatus } from "../../relax/polyhedral/relaxation.ts";
 import { type Account, type Claimant, WorkShares } from "../../scheduler/work_shares.ts";
 import { Diver } from "../lp_heuristics/diving.ts";
-import { hasNarrowGap, hasSlowRoot, type LpHeuristic } from "../lp_heuristics/heuristic.ts";
+import { type LpHeuristic, SLOW_ROOT_WORK } from "../lp_heuristics/heuristic.ts";
+import { Pump } from "../lp_heuristics/pump.ts";
 import {
   fixAndPropagateRounding,
   roundedByLocks,
@@ -19,19 +19,16 @@ import {
 import type { Workspace } from "../node/workspace.ts";
 import { neighbourhoodSearch } from "./neighbourhood.ts";
 
-type HeuristicKind = (workspace: Workspace) => LpHeuristic;
-
-/** The heuristics that run only after the first relaxation, in their order. */
-const ROUNDINGS: HeuristicKind[] = [
+/** Every heuristic of the branch and cut, in the order in which they run at the root. */
+const HEURISTICS: ((workspace: Workspace) => LpHeuristic)[] = [
   simpleRounding,
   (workspace) => fixAndPropagateRounding(workspace, 0.5),
   (workspace) => fixAndPropagateRounding(workspace, 0),
-];
-
-/** The heuristics that run again and again, in their order at the root. */
-const SEARCHES: HeuristicKind[] = [
+  (workspace) => neighbourhoodSearch(workspace, "once"),
+  (workspace) => neighbourhoodSearch(workspace, "while it pays"),
   (workspace) => new Diver(workspace),
-  neighbourhoodSearch,
+  (workspace) => new Pump(workspace),
+  (workspace) => neighbourhoodSearch(workspace),
 ];
 
 interface Entry {
@@ -41,7 +38,7 @@ interface Entry {
 
 export class LpHeuristicRunner {
   private readonly shares: WorkShares;
-  private readonly searches: Entry[];
+  private readonly entries: Entry[];
   /** The account of the tree and its root. */
   private readonly tree: Account;
   /** The workspace's work that has been charged to some account. */
@@ -56,13 +53,18 @@ export class LpHeuristicRunner {
       ...tree,
       minShare: workspace.program.settings.scheduler.rootShare,
     });
-    this.searches = SEARCHES.map((make) => ({
-      heuristic: make(workspace),
-      account: this.shares.open({
-        minShare: workspace.settings.heuristicShare,
+    this.entries = HEURISTICS.map((make) => {
+      const heuristic = make(workspace);
+      const account = this.shares.open({
+        minShare: heuristic.share,
         warmUpWork: BRIEF_WORK,
-      }),
-    }));
+        get isReady() {
+          const isUrgent = heuristic.urgentRuns !== undefined && workspace.cutoff === Infinity;
+          return heuristic.share > 0 || isUrgent;
+        },
+      });
+      return { heuristic, account };
+    });
     // A nonlinear root may take long to converge, so its first fractional point is rounded at once.
     workspace.relaxation.onFirstFractional = () => {
       const { program, context } = workspace;
@@ -72,61 +74,75 @@ export class LpHeuristicRunner {
     };
   }
 
-  /** After the first relaxation: rounds its point. Behind a slow root, the searches run too. */
-  *atFirstRelaxation(): Task<RelaxationStatus> {
+  /** After the first relaxation: runs those that declare themselves `early`, and the urgent ones if there is no incumbent. */
+  atFirstRelaxation(): Task<RelaxationStatus> {
     const { workspace } = this;
-    const roundings = ROUNDINGS.map((make) => ({ heuristic: make(workspace), account: this.tree }));
-    for (const entry of roundings) {
-      const verdict = yield* this.runAtRoot(entry);
-      if (verdict !== "fractional") return verdict;
-    }
-    if (!hasSlowRoot(workspace) || hasNarrowGap(workspace)) return "fractional";
-    return yield* this.searchAtRoot();
+    return this.runAtRoot(({ early, urgentRuns }) => {
+      const hasIncumbent = workspace.cutoff < Infinity;
+      if (early === "while it pays" && hasIncumbent) return this.payingRuns;
+      // Behind a slow root, cuts and a tree would keep a first point waiting for long.
+      const isUrgent = urgentRuns !== undefined && !hasIncumbent && workspace.work > SLOW_ROOT_WORK;
+      return Number(early === "once" || isUrgent);
+    });
   }
 
-  /** Runs each search at the root, and again for as long as it improves the incumbent. */
-  *searchAtRoot(): Task<RelaxationStatus> {
-    const { workspace } = this;
-    for (const entry of this.searches) {
-      let before: number;
-      do {
-        before = workspace.cutoff;
-        const verdict = yield* this.runAtRoot(entry);
-        if (verdict !== "fractional") return verdict;
-      } while (workspace.cutoff < before);
-    }
-    return "fractional";
+  beforeCuts(): Task<RelaxationStatus> {
+    return this.runAtRoot(({ early }) => early === "while it pays" ? this.payingRuns : 0);
+  }
+
+  /** After the root's cuts. */
+  afterCuts(): Task<RelaxationStatus> {
+    return this.runAtRoot(({ rootRuns, urgentRuns = rootRuns }) =>
+      this.workspace.cutoff === Infinity ? urgentRuns : rootRuns
+    );
   }
 
   /** Whether some heuristic has earned a run. It is asked at each fractional node. */
   isDue(): boolean {
     if (this.workspace.work > this.charged + WORK_PER_PAUSE) this.charge(this.tree);
-    return this.searches.some(hasEarnedRun);
+    return this.entries.some(hasEarnedRun);
   }
 
   /** At a fractional node. True if it used the LP. */
   *atNode(rootBox: Region): Task<boolean> {
-    const budget = this.budget(this.workspace.cutoff === Infinity);
+    const budget = this.budgetAt(this.workspace.program.settings.scheduler.nodeHeuristicBudget);
     // The costliest go first, as they are due least often. One that uses the LP loses the node's point, which the rest need.
-    for (const entry of this.searches.toReversed()) {
+    for (const entry of this.entries.toReversed()) {
       if (!hasEarnedRun(entry)) continue;
       if ((yield* this.run(entry, budget, rootBox)) && entry.heuristic.usesLp) return true;
     }
     return false;
   }
 
-  /** The work that one run may take. It is more at the root, and while there is no incumbent. */
-  private budget(isUrgent: boolean): number {
-    const { work, program } = this.workspace;
-    const { rootHeuristicBudget, nodeHeuristicBudget } = program.settings.scheduler;
-    return BRIEF_WORK + work * (isUrgent ? rootHeuristicBudget : nodeHeuristicBudget);
+  private get payingRuns(): number {
+    return this.workspace.program.settings.scheduler.maxPayingRuns;
   }
 
-  /** Runs one heuristic, and leaves the root's LP solved. */
-  private *runAtRoot(entry: Entry): Task<RelaxationStatus> {
+  /** The work that one run may take, given the share of the work so far that it may take beside an incumbent. */
+  private budgetAt(share: number): number {
+    const { cutoff, work, program } = this.workspace;
+    const { urgentBudgetFactor } = program.settings.scheduler;
+    return BRIEF_WORK + work * share * (cutoff === Infinity ? urgentBudgetFactor : 1);
+  }
+
+  private *runAtRoot(runsOf: (heuristic: LpHeuristic) => number): Task<RelaxationStatus> {
     const { workspace } = this;
-    const hasRun = yield* this.run(entry, this.budget(true), workspace.box);
-    return hasRun && entry.heuristic.usesLp ? yield* workspace.relax(NODE_EFFORT) : "fractional";
+    const budget = this.budgetAt(workspace.program.settings.scheduler.rootHeuristicBudget);
+    for (const entry of this.entries) {
+      const { heuristic, account } = entry;
+      for (let k = 0; k < runsOf(heuristic); k++) {
+        const before = workspace.cutoff;
+        const hasRun = yield* this.run(entry, budget, workspace.box);
+        if (hasRun && heuristic.usesLp) {
+          const verdict = yield* workspace.relax(NODE_EFFORT);
+          if (verdict !== "fractional") return verdict;
+          // With an incumbent, all the runs of one heuristic share one budget.
+          if (account.work > budget && workspace.cutoff < Infinity) break;
+        }
+        if (heuristic.early === "while it pays" && workspace.cutoff === before) break;
+      }
+    }
+    return "fractional";
   }
 
   /** False if the heuristic saw no point in trying. */
@@ -137,8 +153,13 @@ export class LpHeuristicRunner {
     trace.source = heuristic.name;
     const sideWork = yield* heuristic.run(budget, around);
     trace.source = source;
-    // A heuristic that declines must pay too, or it would be asked again at each node.
-    this.charge(account, sideWork ?? UNCOUNTED_WORK + this.workspace.size);
+    // A look that ends in no run costs a pass over the columns.
+    this.charge(
+      account,
+      sideWork ??
+        this.workspace.program.settings.scheduler.lookWorkPerColumn *
+          this.workspace.program.cost.length,
+    );
     return sideWork !== undefined;
   }
 
@@ -151,5 +172,5 @@ export class LpHeuristicRunner {
 }
 
 function hasEarnedRun({ heuristic, account }: Entry): boolean {
-  return account.credit > (heuristic.minWork ?? 0);
+  return account.credit > (heuristic.minWork ?? 0) && account.claimant.isReady!;
 }

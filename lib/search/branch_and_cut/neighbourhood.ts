@@ -12,7 +12,9 @@ import { presolve } from "../../presolve/program/presolve.ts";
 import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import { bindingCuts } from "../../relax/polyhedral/cut_pool.ts";
-import type { LpHeuristic } from "../lp_heuristics/heuristic.ts";
+import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
+import { Diver } from "../lp_heuristics/diving.ts";
+import { hasNarrowGap, type LpHeuristic, SLOW_ROOT_WORK } from "../lp_heuristics/heuristic.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
@@ -26,16 +28,27 @@ const SUB_MIP_ROLE: Role = {
   countNode() {},
 };
 
-/** RINS if there is an incumbent, and RENS if there is none. */
-export function neighbourhoodSearch(workspace: Workspace): LpHeuristic {
+/**
+ * The heuristic. An `early` one runs before the root's cuts, and only if the root LP was slow and
+ * the gap is wide. The one that runs "once" is always RENS.
+ */
+export function neighbourhoodSearch(
+  workspace: Workspace,
+  early?: LpHeuristic["early"],
+): LpHeuristic {
   const { program, relaxation } = workspace;
   const setupWork = SETUP_WORK * workspace.size;
   return {
     name: "neighbourhood of the LP",
+    early,
+    rootRuns: early ? 0 : 1,
+    share: early ? 0 : workspace.settings.neighbourhoodShare,
     minWork: setupWork,
     usesLp: false,
     *run(budget, rootBox) {
-      const box = neighbourhoodOf(workspace, rootBox);
+      if (early && (workspace.work < SLOW_ROOT_WORK || hasNarrowGap(workspace))) return undefined;
+      const incumbent = early === "once" ? undefined : workspace.columns.incumbentValues();
+      const box = neighbourhoodOf(workspace, rootBox, incumbent);
       if (!box) return undefined;
       // Charged beforehand, so that the scheduler lets other heuristics run during the presolve.
       workspace.addSideWork(setupWork);
@@ -45,25 +58,53 @@ export function neighbourhoodSearch(workspace: Workspace): LpHeuristic {
       const presolved = reduced && (yield* presolve(reduced, false));
       if (!presolved) return setupWork;
       const subMip = workspace.startSubMip(presolved);
-      yield* searchTree(subMip, budget);
+      yield* early
+        ? searchHastily(subMip, budget, relaxation.objective)
+        : searchTree(subMip, budget);
       return setupWork + (presolved.probingWork ?? 0) + subMip.work;
     },
   };
 }
 
-/** Searches a sub-MIP for a budget of work beyond its root node. */
-function* searchTree(subMip: Workspace, budget: number): Task<void> {
-  // Strong branching would spend the budget before the first plunge reached a leaf.
-  const tree = new TreeSearch(subMip, SUB_MIP_ROLE, 0);
+/** A sub-MIP's tree, which holds only its root. */
+function treeOf(subMip: Workspace, reliability: number): TreeSearch {
+  const tree = new TreeSearch(subMip, SUB_MIP_ROLE, reliability);
   tree.queue.push(topNode([], -Infinity));
+  return tree;
+}
+
+/** Searches a sub-MIP for a budget of work beyond its root node. Strong branching initialises the pseudocosts. */
+function* searchTree(subMip: Workspace, budget: number): Task<void> {
+  const tree = treeOf(subMip, 1);
   yield* tree.run(() => tree.nodeCount > 0);
   const maxWork = subMip.work + budget;
   yield* tree.run(() => subMip.work > maxWork);
 }
 
+/**
+ * Searches a sub-MIP whose LPs are slow. A short tree may reach no leaf, so a dive comes first, and
+ * there is no strong branching. The dive and the tree each get the budget. The tree stops sooner if
+ * it can close too little of the gap to `mainObjective`, the objective of the main LP.
+ */
+function* searchHastily(subMip: Workspace, budget: number, mainObjective: number): Task<void> {
+  if ((yield* subMip.relax(NODE_EFFORT)) === "fractional") {
+    yield* new Diver(subMip, true).run(budget);
+  }
+  const tree = treeOf(subMip, 0);
+  const maxWork = subMip.work + budget;
+  yield* tree.run(() => {
+    const { cutoff, work, settings } = subMip;
+    const maxGain = cutoff - tree.openBound();
+    return work > maxWork || maxGain < settings.minGapClosed * (cutoff - mainObjective);
+  });
+}
+
 /** The bounds of the neighbourhood, within `rootBox`. Undefined if they fix too few columns, or all. */
-function neighbourhoodOf(workspace: Workspace, rootBox: Region): Region | undefined {
-  const hasIncumbent = workspace.context.incumbents.best !== undefined;
+function neighbourhoodOf(
+  workspace: Workspace,
+  rootBox: Region,
+  incumbent?: Float64Array,
+): Region | undefined {
   const { domains } = workspace.program;
   const { discrete, z } = workspace.relaxation;
   const lower = rootBox.lower.slice();
@@ -75,12 +116,12 @@ function neighbourhoodOf(workspace: Workspace, rootBox: Region): Region | undefi
     candidateCount++;
     const nearest = clamp(nearestIn(domains[j], z[j]), lower[j], upper[j]);
     // An incumbent's value of NaN is unknown, and does not count as differing.
-    const differs = Math.abs(workspace.columns.incumbentValue(j) - nearest) > INTEGRALITY;
+    const differs = incumbent && Math.abs(incumbent[j] - nearest) > INTEGRALITY;
     if (Math.abs(z[j] - nearest) <= INTEGRALITY && !differs) {
       lower[j] = nearest;
       upper[j] = nearest;
       fixedCount++;
-    } else if (!hasIncumbent) {
+    } else if (!incumbent) {
       lower[j] = clamp(floorIn(domains[j], z[j]), rootBox.lower[j], rootBox.upper[j]);
       upper[j] = clamp(ceilIn(domains[j], z[j]), rootBox.lower[j], rootBox.upper[j]);
     }

@@ -106,8 +106,9 @@ export class Run {
       return workspace.relax(ROOT_EFFORT);
     };
     const verdict = yield* this.solveRoot([
+      { phase: "heuristics", run: () => heuristics.beforeCuts() },
       { phase: "cuts", run: () => rootCuts.separate() },
-      { phase: "heuristics", run: () => heuristics.searchAtRoot() },
+      { phase: "heuristics", run: () => heuristics.afterCuts() },
       { phase: "relaxation", run: judgeCuts },
     ]);
     this.startTree(verdict, heuristics);

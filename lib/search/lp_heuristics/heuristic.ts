@@ -6,10 +6,21 @@ import type { Task } from "../../base/task.ts";
 import type { Region } from "../../problem/problem.ts";
 import type { Workspace } from "../node/workspace.ts";
 
-/** A heuristic. It offers what it finds through its workspace. */
+/** A heuristic, and when it wants to run. It offers what it finds through its workspace. */
 export interface LpHeuristic {
   /** The source that the result names for the incumbents that it finds. */
   readonly name: string;
+  /**
+   * Set if it runs right after the first relaxation, so that even a short time limit ends with a good
+   * solution. With "while it pays" it repeats while it improves the incumbent, and again before the cuts.
+   */
+  readonly early?: "once" | "while it pays";
+  /** How often it runs at the root, after the cuts. */
+  readonly rootRuns: number;
+  /** Replaces `rootRuns` while there is no incumbent. If set, it then runs in the tree too, whatever its share. */
+  readonly urgentRuns?: number;
+  /** The share of the work that it keeps in the tree, however narrow the gap is. At 0 only `urgentRuns` lets it run there. */
+  readonly share: number;
   /** The least work that a run takes. In the tree it waits until its share has grown to that much. */
   readonly minWork?: number;
   /** Whether it changes the workspace's own LP, which the caller must then solve again. */
@@ -21,10 +32,8 @@ export interface LpHeuristic {
   run(budget: number, rootBox: Region): Task<number | undefined>;
 }
 
-/** Whether the root has taken so long that its cuts and a tree would keep a good point waiting. */
-export function hasSlowRoot({ work, settings }: Workspace): boolean {
-  return work > settings.cheapWork;
-}
+/** A root LP that takes this much work is slow: heuristics then run before the cuts, and spare LPs. */
+export const SLOW_ROOT_WORK = 3e7;
 
 /** Whether the incumbent is so near the LP's objective that a rough heuristic is unlikely to beat it. */
 export function hasNarrowGap({ cutoff, relaxation, program }: Workspace): boolean {

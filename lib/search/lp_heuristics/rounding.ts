@@ -11,7 +11,10 @@ import { postsolvePoint } from "../../problem/program.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { offerOrRepair, roundDiscrete, solveWithDiscreteFixed } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
-import { hasNarrowGap, hasSlowRoot, type LpHeuristic } from "./heuristic.ts";
+import { hasNarrowGap, type LpHeuristic } from "./heuristic.ts";
+
+/** Both heuristics run once, after the first relaxation. */
+const SCHEDULE = { name: "rounding", early: "once", rootRuns: 0, share: 0 } as const;
 
 /** The LP's point with each fractional column rounded in a direction with no lock. Undefined if one has none. */
 export function roundedByLocks(workspace: Workspace): Float64Array | undefined {
@@ -30,7 +33,7 @@ export function roundedByLocks(workspace: Workspace): Float64Array | undefined {
 /** Simple rounding. It leaves the continuous columns as they are, and so solves no LP. */
 export function simpleRounding(workspace: Workspace): LpHeuristic {
   return {
-    name: "rounding",
+    ...SCHEDULE,
     usesLp: false,
     run() {
       const z = roundedByLocks(workspace);
@@ -44,12 +47,12 @@ export function simpleRounding(workspace: Workspace): LpHeuristic {
 /** Fix-and-propagate. A column is first tried upwards if its fractional part exceeds `threshold`. */
 export function fixAndPropagateRounding(workspace: Workspace, threshold: number): LpHeuristic {
   return {
-    name: "rounding",
+    ...SCHEDULE,
     usesLp: true,
     *run() {
       if (hasNarrowGap(workspace)) return undefined;
       const mark = workspace.box.trail.length;
-      const isFeasible = fixAndPropagate(workspace, threshold);
+      const isFeasible = fixAndPropagate(workspace, workspace.point(), threshold);
       yield;
       const sideWork = isFeasible ? yield* completeFixedPoint(workspace) : 0;
       workspace.box.undo(mark);
@@ -62,12 +65,12 @@ export function fixAndPropagateRounding(workspace: Workspace, threshold: number)
  * Solves for the continuous columns, once the workspace's bounds fix all others, and offers the point.
  * Returns the work done outside the workspace.
  */
-function* completeFixedPoint(workspace: Workspace): Task<number> {
+export function* completeFixedPoint(workspace: Workspace): Task<number> {
   const { box, relaxation, program, context } = workspace;
   if (!workspace.isMixed) return yield* offerOrRepair(workspace, box.lower.slice());
   // Tangent cuts converge slowly on many terms, and never at a cone's apex. Presolve removes the
   // terms that the fixed indicators switch off, which are most of them.
-  if (program.atoms.length && hasSlowRoot(workspace)) {
+  if (program.atoms.length > workspace.settings.manyNonlinearTerms) {
     return (yield* solveWithDiscreteFixed(context, postsolvePoint(program, workspace.point())))
       ?.work ?? 0;
   }
@@ -79,12 +82,16 @@ function* completeFixedPoint(workspace: Workspace): Task<number> {
 }
 
 /**
- * Fixes each discrete column to a value next to the LP's, in the workspace's bounds, which the caller must
- * undo. False if some column can take neither neighbour.
+ * Fixes each discrete column to a value next to `z`, in the workspace's bounds, which the caller must
+ * undo. False if some column can take neither neighbour. If `rounded` is given, the fixing goes on past
+ * such columns, and the value of every discrete column is written there.
  */
-function fixAndPropagate(workspace: Workspace, threshold: number): boolean {
-  const { box, relaxation, program } = workspace;
-  const z = workspace.point();
+export function fixAndPropagate(
+  { box, relaxation, program }: Workspace,
+  z: Float64Array,
+  threshold: number,
+  rounded?: Float64Array,
+): boolean {
   const { domains } = program;
   const fractions = z.map((value, j) => {
     const down = floorIn(domains[j], value);
@@ -93,6 +100,7 @@ function fixAndPropagate(workspace: Workspace, threshold: number): boolean {
   // Large values are fixed first, and columns at their lower bound last, so that propagation can still raise those.
   const priorityOf = (j: number): number =>
     fractions[j] > INTEGRALITY ? fractions[j] : Number(z[j] > box.lower[j] + INTEGRALITY);
+  let isFeasible = true;
   for (const j of Array.from(relaxation.discrete).sort((a, b) => priorityOf(b) - priorityOf(a))) {
     if (box.lower[j] === box.upper[j]) continue;
     const isUp = fractions[j] > Math.max(threshold, INTEGRALITY);
@@ -100,9 +108,14 @@ function fixAndPropagate(workspace: Workspace, threshold: number): boolean {
     const up = ceilIn(domains[j], down, true);
     const first = clamp(isUp ? up : down, box.lower[j], box.upper[j]);
     const second = clamp(isUp ? down : up, box.lower[j], box.upper[j]);
-    if (!tryToFix(box, j, first) && !tryToFix(box, j, second)) return false;
+    if (tryToFix(box, j, first) || tryToFix(box, j, second)) continue;
+    if (!rounded) return false;
+    rounded[j] = first;
+    isFeasible = false;
   }
-  return true;
+  if (!rounded) return true;
+  for (const j of relaxation.discrete) if (box.lower[j] === box.upper[j]) rounded[j] = box.lower[j];
+  return isFeasible;
 }
 
 /** Fixes a column and propagates. If that is infeasible, it is undone and the result is false. */

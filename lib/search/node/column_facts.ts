@@ -8,12 +8,6 @@ import { locksOf } from "../../presolve/program/columns.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { imageOf, type Program } from "../../problem/program.ts";
 
-/** A variable, and its value in terms of one column. */
-interface Source {
-  readonly variable: number;
-  readonly image: Affine;
-}
-
 /** The facts about one program's columns. */
 export class ColumnFacts {
   /** By column: how many rows a decrease can violate. */
@@ -27,8 +21,10 @@ export class ColumnFacts {
   readonly isDependent: Uint8Array;
   /** The columns of the variables that presolve has derived. They shape the objective, so they are branched on first. */
   private readonly priorityColumns: ReadonlySet<number>;
-  /** By column: a declared discrete variable that determines it. Built on first use. */
-  private sources?: Map<number, Source>;
+  /** By declared discrete variable: its value in terms of a column. Built on first use. */
+  private images?: (Affine | undefined)[];
+  /** The last result of `incumbentValues`, and the incumbent that it is for. */
+  private cache?: { incumbent: object; values: Float64Array };
 
   constructor(private readonly context: Context, private readonly program: Program) {
     const [downLocks, upLocks] = locksOf(program);
@@ -51,24 +47,21 @@ export class ColumnFacts {
     return preferred.length ? preferred : candidates;
   }
 
-  /** A column's value in the incumbent. NaN if there is none, or no declared variable gives it. */
-  incumbentValue(column: number): number {
-    const { best } = this.context.incumbents;
-    if (!best) return NaN;
-    this.sources ??= this.findSources();
-    const source = this.sources.get(column);
-    if (!source) return NaN;
-    return (best.values[source.variable] - source.image.constant) / source.image.coefficients[0];
-  }
-
-  private findSources(): Map<number, Source> {
-    const { domains, firstDerived } = this.context.problem;
-    const sources = new Map<number, Source>();
-    domains.slice(0, firstDerived).forEach((domain, variable) => {
-      if (!isDiscrete(domain)) return;
-      const image = imageOf(this.program, variable);
-      if (image.ids.length) sources.set(image.ids[0], { variable, image });
+  /** By column: the incumbent's value, or NaN if no declared discrete variable gives it. Undefined with no incumbent. */
+  incumbentValues(): Float64Array | undefined {
+    const { problem, incumbents } = this.context;
+    const incumbent = incumbents.best;
+    if (!incumbent) return undefined;
+    if (incumbent === this.cache?.incumbent) return this.cache.values;
+    this.images ??= problem.domains.slice(0, problem.firstDerived).map((domain, j) =>
+      isDiscrete(domain) ? imageOf(this.program, j) : undefined
+    );
+    const values = new Float64Array(this.program.lower.length).fill(NaN);
+    this.images.forEach((image, j) => {
+      if (!image?.ids.length) return;
+      values[image.ids[0]] = (incumbent.values[j] - image.constant) / image.coefficients[0];
     });
-    return sources;
+    this.cache = { incumbent, values };
+    return values;
   }
 }

@@ -25,6 +25,8 @@ export interface Conflict {
 export class ConflictAnalysis {
   /** By position / 3: the conflict that implied that change, where no row did. The caller fills it. */
   readonly reasons: Conflict[] = [];
+  /** The positions of the latest and the second latest bound of the last conflict, or -1. */
+  readonly positions = { latest: -1, secondLatest: -1 };
   /** The length of the part of the trail that holds globally. */
   private rootLength = 0;
   /** By end: the global bound. */
@@ -185,10 +187,12 @@ export class ConflictAnalysis {
    * of a continuous column. Leaves `bounds` and `needed` at the global bounds.
    */
   private resolve(): Conflict | undefined {
-    const { box, bounds, needed, rootBounds, isMarked, domains } = this;
+    const { box, bounds, needed, rootBounds, isMarked, domains, positions } = this;
     const { trail, reasons } = box;
     const kept: number[] = [];
     this.addReasonToConflict();
+    positions.latest = -1;
+    positions.secondLatest = -1;
     for (let at = trail.length - 3; at >= this.rootLength; at -= 3) {
       const j = trail[at];
       bounds[2 * j] = trail[at + 1];
@@ -198,6 +202,8 @@ export class ConflictAnalysis {
         if (reasons[at / 3] !== DECIDED && this.replaceByReason(at, end, kept.length > 0)) continue;
         isMarked[end] = 1;
         kept.push(end);
+        if (kept.length === 1) positions.latest = at;
+        if (kept.length === 2) positions.secondLatest = at;
       }
     }
     box.work += trail.length - this.rootLength;

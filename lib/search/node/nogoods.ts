@@ -32,8 +32,8 @@ export class Nogoods {
   private stored: Nogood[] = [];
   /** Nogoods of one bound, which wait until the search is back at its root. */
   private readonly units: Conflict[] = [];
-  /** The latest nogood, of any length. It is read in full, since both watches held when it was learnt. */
-  private latest?: Nogood;
+  /** The latest nogoods, of any length. They are read in full, since both watches held when they were learnt. */
+  private readonly recent: Nogood[] = [];
   /** By end: the nogoods that watch a bound there. */
   private watchers: (Nogood[] | undefined)[];
   private readonly analysis: ConflictAnalysis;
@@ -50,6 +50,11 @@ export class Nogoods {
     this.watchers = new Array(2 * domains.length);
     this.analysis = new ConflictAnalysis(box, domains);
     this.maxLength = settings.nogoodLengthFactor * Math.sqrt(discreteCount);
+  }
+
+  /** Where on the trail the two latest bounds of the latest nogood came to hold, or -1. */
+  get positions(): Readonly<ConflictAnalysis["positions"]> {
+    return this.analysis.positions;
   }
 
   /** Whether `propagateAtRoot` has new global bounds to apply. */
@@ -81,9 +86,11 @@ export class Nogoods {
   }
 
   private propagateToFixpoint(mark: number): boolean {
-    const { box, latest } = this;
+    const { box, recent } = this;
     const { trail, lower, upper } = box;
-    let isFeasible = box.crossed < 0 && (!latest || this.checkInFull(latest)) && box.propagate();
+    let isFeasible = box.crossed < 0;
+    for (let k = 0; isFeasible && k < recent.length; k++) isFeasible = this.checkInFull(recent[k]);
+    isFeasible &&= box.propagate();
     let at = mark;
     while (isFeasible && at < trail.length) {
       for (; isFeasible && at < trail.length; at += 3) {
@@ -160,11 +167,13 @@ export class Nogoods {
 
   private add(conflict: Conflict | undefined): void {
     if (!conflict?.ends.length) return;
+    const { recent, settings } = this;
     const { ends, values } = conflict;
     const nogood: Nogood = { ends, values, lastUsed: this.count };
     this.count++;
     this.bumpActivities(ends);
-    this.latest = nogood;
+    recent.unshift(nogood);
+    if (recent.length > settings.recentNogoods) recent.pop();
     if (ends.length === 1) this.units.push(nogood);
     else if (ends.length <= this.maxLength) this.store(nogood);
     if (this.stored.length > POOL_SIZE) this.forgetOlderHalf();
