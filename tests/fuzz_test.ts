@@ -6,7 +6,7 @@ import { TreeSearch } from "../lib/search/branch_and_cut/tree_search.ts";
 import { CoreSearch } from "../lib/search/engines/core_search.ts";
 import { Model } from "../mod.ts";
 import { crossedModel } from "./support/crossed_model.ts";
-import { seeds } from "./support/dice.ts";
+import { seeds, SLOW } from "./support/dice.ts";
 import { disguised } from "./support/disguise.ts";
 import { eagerly } from "./support/settings.ts";
 import { fuzz } from "./support/fuzzer.ts";
@@ -55,11 +55,15 @@ async function partsRun() {
   return counts;
 }
 
-Deno.test("the eager search runs the parts that small models otherwise never reach", async () => {
-  const [eager, usual] = [await eagerly(partsRun), await partsRun()];
-  for (const [part, count] of Object.entries(eager)) assert.ok(count >= 3, `${count} ${part}`);
-  assert.deepEqual(Object.values(usual), [0, 0, 0, 0, 0]);
-});
+Deno.test(
+  "the eager search runs the parts that small models otherwise never reach",
+  SLOW,
+  async () => {
+    const [eager, usual] = [await eagerly(partsRun), await partsRun()];
+    for (const [part, count] of Object.entries(eager)) assert.ok(count >= 3, `${count} ${part}`);
+    assert.deepEqual(Object.values(usual), [0, 0, 0, 0, 0]);
+  },
+);
 
 Deno.test("the seeds that have shown a fault are answered rightly", async () => {
   for (
@@ -134,6 +138,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       5020638,
       5034767,
       5035379,
+      6000020,
     ]
   ) {
     await assertAnswered(seed);

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { model, type Result } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { eagerly } from "../support/settings.ts";
 
 const roundsOf = ({ route }: Result) => Number(route.at(-1)!.note.match(/in (\d+) round/)![1]);
@@ -64,7 +64,7 @@ Deno.test("lazy rows join the tree, and give the optimum of the model that has t
     assert.equal(roundsOf(result), 1, `seed ${seed}`);
     joined += Number(returned > 0);
   }
-  assert.ok(joined > 40);
+  assertCovered(joined > 40);
 });
 
 Deno.test("a lazy constraint that is no linear row starts another round", async () => {

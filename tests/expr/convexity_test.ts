@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import * as math from "npm:mathjs@15.3.0";
 import { model, ModelError } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { assertRefused } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 
@@ -267,7 +267,7 @@ Deno.test('"proven" has no counterexample, and every refusal has one', async () 
       );
     }
   }
-  assert.ok(counts.proven > 80 && counts.refused > 80, JSON.stringify(counts));
+  assertCovered(counts.proven > 80 && counts.refused > 80, JSON.stringify(counts));
 });
 
 Deno.test("a convex function is never refused, however it is disguised", async () => {

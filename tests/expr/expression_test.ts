@@ -8,7 +8,7 @@ import { parsePlain } from "../../lib/expr/syntax/plain_parser.ts";
 import { CHOICE, CONNECTIVES, printSyntax } from "../../lib/expr/syntax/syntax.ts";
 import { Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds, SLOW } from "../support/dice.ts";
 import { assertRefused } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 
@@ -176,7 +176,7 @@ Deno.test("the fast parser reads what mathjs reads", () => {
     }
     read++;
   }
-  assert.ok(read > 2000);
+  assertCovered(read > 2000);
 });
 
 Deno.test("max and min of several arrays work element by element", async () => {
@@ -210,7 +210,7 @@ Deno.test("a mathjs node serves as an expression, however long its sum", async (
   );
 });
 
-Deno.test("a sum of 100,000 terms and a quadratic form in 500 variables compile", () => {
+Deno.test("a sum of 100,000 terms and a quadratic form in 500 variables compile", SLOW, () => {
   const n = 100_000;
   const long = model().integer("x", { size: n }).minimize(
     Array.from({ length: n }, (_, k) => `(x[${k + 1}] - 1)^2`).join(" + "),

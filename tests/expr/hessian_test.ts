@@ -6,7 +6,7 @@ import { Graph } from "../../lib/expr/graph/graph.ts";
 import { ConvexityProver } from "../../lib/proof/convexity/prover.ts";
 import { model, ModelError } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { assertRefused } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 import { writtenOf } from "../support/programs.ts";
@@ -216,5 +216,5 @@ Deno.test("with the least square that earns a proof, a random function is convex
       assert.ok(Math.abs(form(x, y) - first) <= noise, name);
     }
   }
-  assert.ok(helped > 5, `${helped}`);
+  assertCovered(helped > 5, `${helped}`);
 });

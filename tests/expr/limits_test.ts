@@ -9,6 +9,7 @@ import { readStatements } from "../../lib/model/statements/statement.ts";
 import { declare } from "../../lib/model/declarations/variables.ts";
 import { Model, model } from "../../mod.ts";
 import { assertRefused } from "../support/expect.ts";
+import { SLOW } from "../support/dice.ts";
 
 /** The lowering of a constraint, which must be refused if a limit is named. */
 async function lowered(text: string, refusal?: string): Promise<Lowering> {
@@ -24,7 +25,7 @@ async function lowered(text: string, refusal?: string): Promise<Lowering> {
 
 const kron = (a: string, b: string) => `flatten(reshape(${a}, [-1, 1]) * reshape(${b}, [1, -1]))`;
 
-Deno.test("a blow-up is refused before much of it is made", async () => {
+Deno.test("a blow-up is refused before much of it is made", SLOW, async () => {
   const binary = Array.from({ length: 30 }, (_, k) => `i${k} in 1:2`).join(", ");
   for (
     const [text, limit] of [

@@ -33,7 +33,7 @@ import { FIRST_NODE } from "../../lib/expr/graph/ids.ts";
 import { parse } from "../../lib/expr/syntax/parse.ts";
 import { expressionTex } from "../../lib/view/tex.ts";
 import { model } from "../../mod.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { assertRefused } from "../support/expect.ts";
 
 type Point = readonly number[];
@@ -284,7 +284,7 @@ for (const op of Object.keys(FUNCTIONS) as Operation[]) {
         definedCount++;
         if (isSmooth) smoothCount++;
       }
-      assert.ok(definedCount >= 10, `${op} ${node.params} was defined ${definedCount} times`);
+      assertCovered(definedCount >= 10, `${op} ${node.params} was defined ${definedCount} times`);
       assert.ok(smoothCount >= 10 || isLogic(op), `${op} was smooth ${smoothCount} times`);
       checkDomain(node);
       checkTails(node);

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { Model, ModelError } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 
 /** The model in one line: its objective, its constraints and its variables. */
 function summary(text: string, format: "lp" | "mps"): string {
@@ -191,7 +191,7 @@ Deno.test("damaged text gives a model, or a ModelError with its line", () => {
       outcomes[1]++;
     }
   }
-  assert.ok(Math.min(...outcomes) > 500, String(outcomes));
+  assertCovered(Math.min(...outcomes) > 500, String(outcomes));
 });
 
 Deno.test("a level of laziness is no coefficient, and comment marks hide no row", () => {

@@ -4,7 +4,7 @@ import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
 import { Model, model } from "../../mod.ts";
 import { assertClose, enumerate } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { assertRefused, inTempDir, runScript } from "../support/expect.ts";
 import { logicModel } from "../support/logic_model.ts";
 import { article, modelOf, richModels } from "../support/models.ts";
@@ -167,7 +167,7 @@ Deno.test("toLP writes quadratic rows, cones and logic, and they read back to th
     }
     written++;
   }
-  assert.ok(written > 80);
+  assertCovered(written > 80);
 });
 
 Deno.test("toLP reads back to the same optimum", async () => {
@@ -186,7 +186,7 @@ Deno.test("toLP reads back to the same optimum", async () => {
     if (best) assertClose(seed % 2 ? -objective : objective, best.objective, 1e-5, `seed ${seed}`);
     written += Number(Boolean(best));
   }
-  assert.ok(written > 20);
+  assertCovered(written > 20);
 });
 
 Deno.test("toLP copes with odd names, strict rows and tiny coefficients, and refuses the rest", async () => {

@@ -12,7 +12,7 @@ import { checkerOf } from "../../lib/presolve/pipeline/postsolve.ts";
 import { LexSearch } from "../../lib/search/lex/lex_search.ts";
 import { Model, model, plotObjective } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds, SLOW } from "../support/dice.ts";
 import { withSettings } from "../support/settings.ts";
 import { abortAfter } from "../support/expect.ts";
 import { logicModel } from "../support/logic_model.ts";
@@ -141,7 +141,7 @@ Deno.test("on random models with logic and domains, it claims only what the chec
     if (!json.minimize || json.variables.some(({ type }) => type === "continuous")) continue;
     found += Number(anneal(Model.fromJSON(json), 2e4).best < Infinity);
   }
-  assert.ok(found > 15, `${found} models`);
+  assertCovered(found > 15, `${found} models`);
 });
 
 function seating(n: number) {
@@ -167,7 +167,7 @@ Deno.test("a run with primal heuristics repeats exactly, and its steps and its p
   for (const source of sources) assert.ok(names.includes(`found by ${source}`), source);
 });
 
-Deno.test("large neighbourhoods alone lead from a poor point to the optimum", async () => {
+Deno.test("large neighbourhoods alone lead from a poor point to the optimum", SLOW, async () => {
   const own = new Dice(8);
   const need = own.list(3, () => own.list(10, () => own.int(10, 60)));
   const plan = model().continuous("make", { size: [3, 10], min: 0, max: 200 }).binary("on", {
@@ -258,46 +258,50 @@ Deno.test("incremental updates of counts and maxima with many arguments agree wi
   }
 });
 
-Deno.test("rectangles are packed lower than on shelves, with `or` and with each big-M form", () => {
-  const n = 20;
-  const dice = new Dice(3);
-  const w = dice.list(n, () => dice.int(5, 60));
-  const h = dice.list(n, () => dice.int(5, 40));
-  const shelves: { used: number; height: number }[] = [];
-  for (const k of [...w.keys()].sort((a, b) => h[b] - h[a])) {
-    const shelf = shelves.find(({ used }) => used + w[k] <= 100);
-    if (shelf) shelf.used += w[k];
-    else shelves.push({ used: w[k], height: h[k] });
-  }
-  const sides = [
-    "x[i] + w[i] <= x[j]",
-    "x[j] + w[j] <= x[i]",
-    "y[i] + h[i] <= y[j]",
-    "y[j] + h[j] <= y[i]",
-  ];
-  const unless = (...offs: string[]) => sides.map((side, k) => `${side} + 1000 * (${offs[k]})`);
-  const four = unless("1 - a[i, j]", "1 - a[j, i]", "1 - b[i, j]", "1 - b[j, i]");
-  for (
-    const apart of [
-      [sides.join(" or ")],
-      [...four, "a[i, j] + a[j, i] + b[i, j] + b[j, i] >= 1"],
-      [...four, "a[i, j] + a[j, i] + b[i, j] + b[j, i] == 1"],
-      unless(
-        "a[i, j] + b[i, j]",
-        "1 - a[i, j] + b[i, j]",
-        "1 + a[i, j] - b[i, j]",
-        "2 - a[i, j] - b[i, j]",
-      ),
-    ]
-  ) {
-    const plan = model().data({ w, h }).continuous("x", { size: n, min: 0, max: 100 })
-      .continuous("y", { size: n, min: 0, max: 900 }).subjectTo("x + w <= 100").minimize(
-        "max(y + h)",
-      );
-    if (apart.length > 1) plan.binary("a", { size: [n, n] }).binary("b", { size: [n, n] });
-    plan.subjectTo(apart.map((row) => `${row} for i in 1:${n}, j in i + 1:${n}`));
-    const shelved = shelves.reduce((sum, { height }) => sum + height, 0);
-    const goal = 0.95 * shelved;
-    assert.ok(anneal(plan, 2e7, undefined, goal).best < goal, apart.at(-1));
-  }
-});
+Deno.test(
+  "rectangles are packed lower than on shelves, with `or` and with each big-M form",
+  SLOW,
+  () => {
+    const n = 20;
+    const dice = new Dice(3);
+    const w = dice.list(n, () => dice.int(5, 60));
+    const h = dice.list(n, () => dice.int(5, 40));
+    const shelves: { used: number; height: number }[] = [];
+    for (const k of [...w.keys()].sort((a, b) => h[b] - h[a])) {
+      const shelf = shelves.find(({ used }) => used + w[k] <= 100);
+      if (shelf) shelf.used += w[k];
+      else shelves.push({ used: w[k], height: h[k] });
+    }
+    const sides = [
+      "x[i] + w[i] <= x[j]",
+      "x[j] + w[j] <= x[i]",
+      "y[i] + h[i] <= y[j]",
+      "y[j] + h[j] <= y[i]",
+    ];
+    const unless = (...offs: string[]) => sides.map((side, k) => `${side} + 1000 * (${offs[k]})`);
+    const four = unless("1 - a[i, j]", "1 - a[j, i]", "1 - b[i, j]", "1 - b[j, i]");
+    for (
+      const apart of [
+        [sides.join(" or ")],
+        [...four, "a[i, j] + a[j, i] + b[i, j] + b[j, i] >= 1"],
+        [...four, "a[i, j] + a[j, i] + b[i, j] + b[j, i] == 1"],
+        unless(
+          "a[i, j] + b[i, j]",
+          "1 - a[i, j] + b[i, j]",
+          "1 + a[i, j] - b[i, j]",
+          "2 - a[i, j] - b[i, j]",
+        ),
+      ]
+    ) {
+      const plan = model().data({ w, h }).continuous("x", { size: n, min: 0, max: 100 })
+        .continuous("y", { size: n, min: 0, max: 900 }).subjectTo("x + w <= 100").minimize(
+          "max(y + h)",
+        );
+      if (apart.length > 1) plan.binary("a", { size: [n, n] }).binary("b", { size: [n, n] });
+      plan.subjectTo(apart.map((row) => `${row} for i in 1:${n}, j in i + 1:${n}`));
+      const shelved = shelves.reduce((sum, { height }) => sum + height, 0);
+      const goal = 0.95 * shelved;
+      assert.ok(anneal(plan, 2e7, undefined, goal).best < goal, apart.at(-1));
+    }
+  },
+);

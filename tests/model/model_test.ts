@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import * as math from "npm:mathjs@15.3.0";
 import { Model, model, ModelError } from "../../mod.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { assertRefused, runScript } from "../support/expect.ts";
 import { article } from "../support/models.ts";
 import stored from "../fixtures/model_v1.json" with { type: "json" };
@@ -278,7 +278,7 @@ Deno.test("fuzzed expressions give a model or a ModelError", async () => {
       ),
     );
   }
-  assert.ok(accepted > 400);
+  assertCovered(accepted > 400);
 });
 
 Deno.test("fuzzed JSON gives a model or a ModelError", async () => {
@@ -325,7 +325,7 @@ Deno.test("fuzzed JSON gives a model or a ModelError", async () => {
       ),
     );
   }
-  assert.ok(accepted > 100);
+  assertCovered(accepted > 100);
 });
 
 Deno.test("a plain solve needs no permission, and prints nothing when piped", async () => {

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { postorder } from "../../lib/base/walk.ts";
 import { Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice } from "../support/dice.ts";
+import { Dice, SLOW } from "../support/dice.ts";
 import { assertRefused, ROOT, run } from "../support/expect.ts";
 
 /** d0 is x, an integer up to 3, and each later definition is a step from the one before. */
@@ -69,7 +69,7 @@ Deno.test("a long chain of maxima is solved, and written as LP text", async () =
   assert.ok((await chain(5000, queue).toLP()).split("<=").length > 5000);
 });
 
-Deno.test("what cannot follow a long chain says so", async () => {
+Deno.test("what cannot follow a long chain says so", SLOW, async () => {
   const logic = chain(1200, (d, k) => `x == ${k % 4} ? ${d} + 1 : x`);
   await assertRefused(() => logic.solve(), "over the limit of 500 levels of logic");
   const nonconvex = chain(3000, (d) => `sqrt(${d} + 1) + x`);
@@ -91,7 +91,7 @@ Deno.test("a later definition reaches neither a clone nor a result", async () =>
   await assertRefused(() => result.value("later"), "unknown name");
 });
 
-Deno.test("a lookup pays for its own row of a table, not for the whole", async () => {
+Deno.test("a lookup pays for its own row of a table, not for the whole", SLOW, async () => {
   const dice = new Dice(1);
   const table = dice.list(4000, () => dice.list(5, () => dice.int(0, 99)));
   const { status, objective } = await model().data({ T: table })
@@ -109,14 +109,18 @@ Deno.test("logic over its limit is refused at the call, and repeats do not count
   assert.equal(m.toJSON().constraints!.length, 1);
 });
 
-Deno.test("a forecast predicts too much logic, and allows for pairs that are written both ways", async () => {
-  const m = model().integer("x", { size: 700, min: 1, max: 5000 });
-  const once = "x[i] != x[j] for i in 1:700, j in 1:i-1";
-  // A refusal that had waited for the limit would name the indexes that reached it.
-  await assertRefused(() => m.subjectTo(once), `${once}": over the limit of 1,000,000 added`);
-  m.subjectTo("x[min([i, j])] != x[max([i, j])] for i in 1:470, j in 1:470 if i != j");
-  assert.equal(m.toJSON().constraints!.length, 1);
-});
+Deno.test(
+  "a forecast predicts too much logic, and allows for pairs that are written both ways",
+  SLOW,
+  async () => {
+    const m = model().integer("x", { size: 700, min: 1, max: 5000 });
+    const once = "x[i] != x[j] for i in 1:700, j in 1:i-1";
+    // A refusal that had waited for the limit would name the indexes that reached it.
+    await assertRefused(() => m.subjectTo(once), `${once}": over the limit of 1,000,000 added`);
+    m.subjectTo("x[min([i, j])] != x[max([i, j])] for i in 1:470, j in 1:470 if i != j");
+    assert.equal(m.toJSON().constraints!.length, 1);
+  },
+);
 
 Deno.test("rows that cannot fit in the heap are refused, and do not end the process", async () => {
   const script = `import { model } from "${new URL("mod.ts", ROOT)}";

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { Model, model } from "../../mod.ts";
 import stored from "../fixtures/model_v2.json" with { type: "json" };
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { abortAfter, assertRefused, inTempDir } from "../support/expect.ts";
 
 const PLANTS = [
@@ -192,5 +192,5 @@ Deno.test("each row's price is the finite difference of the optimum", async () =
       binding += Number(Math.abs(price) > 0.01);
     }
   }
-  assert.ok(binding > 50);
+  assertCovered(binding > 50);
 });

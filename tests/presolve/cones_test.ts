@@ -7,7 +7,7 @@ import { reachable } from "../../lib/expr/graph/graph.ts";
 import { FIRST_NODE } from "../../lib/expr/graph/ids.ts";
 import { Model, type ModelJSON, type VariableJSON } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { Dice, seeds, SLOW } from "../support/dice.ts";
 import { assertRefused } from "../support/expect.ts";
 import { problemOf } from "../support/programs.ts";
 
@@ -230,7 +230,7 @@ Deno.test("logic on one variable of a convex quadratic leaves it convex", async 
   assertClose(objective, Math.min(...values), 1e-9, "objective");
 });
 
-Deno.test("a point far along a cone's axis does not get room from rounding", async () => {
+Deno.test("a point far along a cone's axis does not get room from rounding", SLOW, async () => {
   for (const [max, step] of [[3, 1], [3, 2], [5, 2]]) {
     const { status, objective } = await Model.fromJSON({
       variables: [

@@ -16,7 +16,7 @@ import { PRESOLVE_SOLVERS } from "../../lib/relax/kernels/presolve_solvers.ts";
 import { LexSearch } from "../../lib/search/lex/lex_search.ts";
 import { model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { abortAfter } from "../support/expect.ts";
 import { choicesOf, writtenOf } from "../support/programs.ts";
 
@@ -131,7 +131,9 @@ Deno.test("each presolve rule keeps what it declares, and its maps lead there an
       if (keeps("points")) assert.equal(problem.domains, prepared.domains, note);
     }
   }
-  for (const [name, count] of uses) assert.ok(count >= 3, `${name} did something ${count} times`);
+  for (const [name, count] of uses) {
+    assertCovered(count >= 3, `${name} did something ${count} times`);
+  }
 });
 
 Deno.test("the pipeline skips the rules that keep too little", async () => {

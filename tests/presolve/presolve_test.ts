@@ -17,7 +17,7 @@ import { Propagator } from "../../lib/presolve/rows/propagation.ts";
 import { model } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { plantModel } from "../support/plant_model.ts";
 import { boxAt, choicesOf, problemOf, withOracle } from "../support/programs.ts";
 import { build } from "../support/random_model.ts";
@@ -72,7 +72,7 @@ for (const [name, reducer] of Object.entries(REDUCERS)) {
       assertSame(Math.min(...objectivesOf(after, problem)), Math.min(...expected));
       changed += Number(JSON.stringify(after?.rows) !== JSON.stringify(before.rows));
     }
-    assert.ok(changed >= 3, `it changed only ${changed} models`);
+    assertCovered(changed >= 3, `it changed only ${changed} models`);
   });
 }
 

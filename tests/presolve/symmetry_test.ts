@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import { interchangeableColumns } from "../../lib/presolve/symmetry/columns.ts";
 import { type Model, model } from "../../mod.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { withSettings } from "../support/settings.ts";
 import { abortAfter } from "../support/expect.ts";
 import { writtenOf } from "../support/programs.ts";
@@ -104,7 +104,7 @@ Deno.test("one order of the columns keeps the optimum, with products, loads and 
     assert.equal(objective, best, `seed ${seed}`);
     ordered += Number(route.some(({ name }) => name === "symmetry"));
   }
-  assert.ok(ordered >= 12, `${ordered} were put in order`);
+  assertCovered(ordered >= 12, `${ordered} were put in order`);
 });
 
 Deno.test("products under one-hot rows get the form whose bound is the better", async () => {

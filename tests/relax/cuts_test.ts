@@ -12,7 +12,7 @@ import { Model, type ModelJSON } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate } from "../support/brute_force.ts";
 import { pairModel } from "../support/design_model.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { plantModel } from "../support/plant_model.ts";
 import { boxAt, choicesOf, problemOf, withOracle } from "../support/programs.ts";
 import { build } from "../support/random_model.ts";
@@ -149,7 +149,7 @@ Deno.test("every integer cut, from the root or a node, holds at every feasible c
       "product",
     ]
   ) {
-    assert.ok(counts.get(kind)! >= 5, kind);
+    assertCovered(counts.get(kind)! >= 5, kind);
   }
 });
 
@@ -220,7 +220,7 @@ Deno.test("no perspective cut lifts a feasible choice above its objective", asyn
     }
     count += checkChoices(problem, best, `seed ${seed}`)?.perspective ?? 0;
   }
-  assert.ok(count > 20);
+  assertCovered(count > 20);
 });
 
 Deno.test("a norm of two-valued arguments is bounded by its envelope, and solved as enumeration solves it", async () => {

@@ -6,7 +6,7 @@ import { presolveWithoutProbing } from "../../lib/presolve/program/presolve.ts";
 import { solveByInteriorPoint } from "../../lib/relax/newton/interior_point.ts";
 import { Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { plantModel } from "../support/plant_model.ts";
 import { problemOf } from "../support/programs.ts";
 
@@ -35,7 +35,7 @@ Deno.test("the interior point method agrees with outer approximation on continuo
     assertClose(bound + problem.offset, objective, 2e-6, `seed ${seed}`);
     solved++;
   }
-  assert.ok(solved >= 15);
+  assertCovered(solved >= 15);
 });
 
 Deno.test("facilities with quadratic costs are placed as enumeration places them, with no LP", async () => {

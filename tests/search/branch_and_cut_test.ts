@@ -8,7 +8,7 @@ import { splitRoundRobin } from "../../lib/search/open_nodes.ts";
 import { type Checkpoint, Model, model, type ModelJSON, plotCuts } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate, FINE_GAP, marginOf } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds, SLOW } from "../support/dice.ts";
 import { type Overrides, settingsWith, withSettings } from "../support/settings.ts";
 import { abortAfter } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
@@ -64,7 +64,7 @@ Deno.test("both trees agree with highs on fixed-charge models", async () => {
     feasible += Number(expected < Infinity);
     cuts += strong.stats.cuts;
   }
-  assert.ok(feasible >= 10 && cuts > 150);
+  assertCovered(feasible >= 10 && cuts > 150);
 });
 
 Deno.test("a fixed-charge model whose cost is a total has a point after its first LP", () => {
@@ -135,7 +135,7 @@ Deno.test("a search that takes up another's root, and half of its regions, loses
     restarted += Number(root.presolves.length > 1);
   }
   const counts = [withCuts, restarted];
-  assert.ok(shared > 4 && counts.every((count) => count > 2), `${[shared, ...counts]}`);
+  assertCovered(shared > 4 && counts.every((count) => count > 2), `${[shared, ...counts]}`);
 });
 
 /** Jobs on one machine, with a big-M row for each order of each pair, and the least cost by enumeration. */
@@ -184,7 +184,7 @@ Deno.test("a first tree that is given up keeps its bound and the optimum, whethe
 
     assertSame(incumbents.best!.objective + problem.offset, expected, `seed ${seed}`);
   }
-  assert.ok(givenUp > 13, `${givenUp}`);
+  assertCovered(givenUp > 13, `${givenUp}`);
 });
 
 Deno.test("both trees agree with outer approximation when the costs and yields are nonlinear", async () => {
@@ -252,7 +252,7 @@ Deno.test("a long tree proves Smith's rule, and reports its phases and its cuts 
   assert.ok(plotCuts(result).data.some(({ name }) => /Gomory|rounding/.test(name)));
 });
 
-Deno.test("the tree resumes in slices, and shares its nodes among threads", async () => {
+Deno.test("the tree resumes in slices, and shares its nodes among threads", SLOW, async () => {
   const { m, optimum } = scheduling(8, 2);
   let [resume, slices]: [Checkpoint | undefined, number] = [undefined, 0];
   do {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertBest, assertSolved, enumerate, FINE_GAP as gap } from "../support/brute_force.ts";
-import { seeds } from "../support/dice.ts";
+import { assertCovered, seeds } from "../support/dice.ts";
 import { build, randomModel } from "../support/random_model.ts";
 
 /** A fallback gives the right answer, so only its count shows a broken kernel or a broken "outer". */
@@ -66,7 +66,7 @@ Deno.test("paper agrees with brute force, and returns the lexicographically grea
     );
     assert.deepEqual(Object.values(result.values), greatest, `seed ${seed}`);
   }
-  assert.ok(ties > 50);
+  assertCovered(ties > 50);
 });
 
 for (
@@ -116,5 +116,5 @@ Deno.test("a conflict clashes, and no member of it can be dropped", async () => 
     );
     checked++;
   }
-  assert.ok(checked > 100);
+  assertCovered(checked > 100);
 });

@@ -11,7 +11,7 @@ import { Propagator } from "../../lib/presolve/rows/propagation.ts";
 import { type Conflict, ConflictAnalysis } from "../../lib/search/node/conflicts.ts";
 import { Nogoods } from "../../lib/search/node/nogoods.ts";
 import { DEFAULT_SETTINGS } from "../../lib/settings/settings.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 
 const BINARY = { domain: INTEGERS, values: [0, 1] };
 const KINDS = [
@@ -95,7 +95,7 @@ Deno.test("no point meets a conflict that failed propagation has taught", () => 
       }
     }
   }
-  assert.ok(conflicts > 500 && shorter > 200, `${conflicts} conflicts, ${shorter} shorter`);
+  assertCovered(conflicts > 500 && shorter > 200, `${conflicts} conflicts, ${shorter} shorter`);
 });
 
 Deno.test("nogoods from rows and certificates keep every point below the cutoff", () => {
@@ -129,5 +129,5 @@ Deno.test("nogoods from rows and certificates keep every point below the cutoff"
     }
     learnt += nogoods.count;
   }
-  assert.ok(certificates > 100 && learnt > 2 * certificates, `${certificates} of ${learnt}`);
+  assertCovered(certificates > 100 && learnt > 2 * certificates, `${certificates} of ${learnt}`);
 });

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { type Model, model, type Result } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { Dice, seeds, SLOW } from "../support/dice.ts";
 import { withSettings } from "../support/settings.ts";
 
 const namesOf = ({ route }: Result) => route.map(({ name }) => name);
@@ -97,42 +97,48 @@ Deno.test("a separable problem keeps its engine past eight rows", async () => {
   assert.ok(namesOf(result).includes("core"));
 });
 
-Deno.test("a budget is dualised over a chain, and over variables that are on or off", async () => {
-  for (const seed of seeds(10)) {
-    const dice = new Dice(seed);
-    const [want, least] = [
-      dice.list(12, () => dice.real(0, 9)),
-      dice.list(12, () => dice.int(2, 6)),
-    ];
-    const budget = `sum(x) ${dice.pick(["<=", "==", ">="])} ${dice.int(25, 70)}`;
-    const on = { size: 12, min: least, max: 9, orZero: true };
-    const plans: [string, Model][] = [
-      [
-        "core",
-        model().data({ want }).integer("x", { size: 12, min: 0, max: 9 }).minimize(
-          "sum((x - want).^2) + sum(diff(x).^2)",
-        ),
-      ],
-      [
-        "core",
-        model().data({ want }).continuous("x", on).minimize("sum((x - want).^2) + 2 * sum(x > 0)"),
-      ],
-      ["core", model().data({ want }).integer("x", on).minimize("sum((x - want).^2)")],
-    ];
-    for (const [engine, plan] of plans) {
-      plan.subjectTo(budget);
-      const result = await withSettings(() => plan.solve(), { engines: { minSeparableSize: 3 } });
-      assert.equal(result.status, "optimal");
-      assertClose(
-        result.objective,
-        (await plan.solve({ method: "outer" })).objective,
-        2e-6,
-        `seed ${seed}`,
-      );
-      assert.ok(namesOf(result).includes(engine), `seed ${seed}: ${namesOf(result)}`);
+Deno.test(
+  "a budget is dualised over a chain, and over variables that are on or off",
+  SLOW,
+  async () => {
+    for (const seed of seeds(10)) {
+      const dice = new Dice(seed);
+      const [want, least] = [
+        dice.list(12, () => dice.real(0, 9)),
+        dice.list(12, () => dice.int(2, 6)),
+      ];
+      const budget = `sum(x) ${dice.pick(["<=", "==", ">="])} ${dice.int(25, 70)}`;
+      const on = { size: 12, min: least, max: 9, orZero: true };
+      const plans: [string, Model][] = [
+        [
+          "core",
+          model().data({ want }).integer("x", { size: 12, min: 0, max: 9 }).minimize(
+            "sum((x - want).^2) + sum(diff(x).^2)",
+          ),
+        ],
+        [
+          "core",
+          model().data({ want }).continuous("x", on).minimize(
+            "sum((x - want).^2) + 2 * sum(x > 0)",
+          ),
+        ],
+        ["core", model().data({ want }).integer("x", on).minimize("sum((x - want).^2)")],
+      ];
+      for (const [engine, plan] of plans) {
+        plan.subjectTo(budget);
+        const result = await withSettings(() => plan.solve(), { engines: { minSeparableSize: 3 } });
+        assert.equal(result.status, "optimal");
+        assertClose(
+          result.objective,
+          (await plan.solve({ method: "outer" })).objective,
+          2e-6,
+          `seed ${seed}`,
+        );
+        assert.ok(namesOf(result).includes(engine), `seed ${seed}: ${namesOf(result)}`);
+      }
     }
-  }
-});
+  },
+);
 
 Deno.test("the route shows under a result in a notebook, and not in a terminal", async () => {
   const result = await model().integer("x", { size: 3 }).minimize(

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { type Checkpoint, Model, model, type Result, type SolveOptions } from "../../mod.ts";
 import { type Family, generate } from "../bench/families.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice } from "../support/dice.ts";
+import { Dice, SLOW } from "../support/dice.ts";
 import { abortAfter, assertRefused, runScript } from "../support/expect.ts";
 import { article, modelOf } from "../support/models.ts";
 import stored from "../fixtures/checkpoints_v1.json" with { type: "json" };
@@ -50,7 +50,7 @@ for (const [family, n, options, looks] of SLICED) {
   });
 }
 
-Deno.test("slices with no time at all still make progress", async () => {
+Deno.test("slices with no time at all still make progress", SLOW, async () => {
   const m = Model.fromJSON(generate("lsqrows", 14));
   let result = await m.solve({ timeLimit: 0 });
   for (let k = 0; result.checkpoint && k < 2000; k++) {

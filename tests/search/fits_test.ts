@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { model, type Result } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { information, inverted } from "../support/design_model.ts";
-import { Dice } from "../support/dice.ts";
+import { Dice, SLOW } from "../support/dice.ts";
 import { assertRefused } from "../support/expect.ts";
 
 function normals(dice: Dice, rows: number, columns: number): number[][] {
@@ -109,7 +109,7 @@ Deno.test("rows whose slopes fade to 1e-40 are solved as those without the tails
   }
 });
 
-Deno.test("the criteria of design take order 300", async () => {
+Deno.test("the criteria of design take order 300", SLOW, async () => {
   const dice = new Dice(7);
   const V = normals(dice, 303, 300);
   const fixed = dice.list(303, (k) => k < 3 ? null : 1);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { model, ModelError, type Result } from "../../mod.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { assertRefused } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 
@@ -154,7 +154,7 @@ Deno.test("a model with a hidden dent is refused, or else solved truly", async (
       counts.refused++;
     }
   }
-  assert.ok(counts.solved > 5 && counts.refused > 5, JSON.stringify(counts));
+  assertCovered(counts.solved > 5 && counts.refused > 5, JSON.stringify(counts));
 });
 
 Deno.test("a relative entropy is solved to its closed form", async () => {

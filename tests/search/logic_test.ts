@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { Model, model, plotSearch, type SolveOptions } from "../../mod.ts";
 import cases from "../fixtures/logic.json" with { type: "json" };
 import { LOGIC_FAMILIES } from "../bench/logic_families.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { Dice, seeds, SLOW } from "../support/dice.ts";
 import { abortAfter, assertRefused } from "../support/expect.ts";
 import { faultInLogic } from "../support/logic_model.ts";
 import { modelOf } from "../support/models.ts";
@@ -268,7 +268,7 @@ Deno.test("conflicts, fixings, starts and prices speak of what was written", asy
   await assertRefused(() => m.fix({ p: [1, null] }), "outside its bounds");
 });
 
-Deno.test("a search with logic resumes from any stop, and runs on threads", async () => {
+Deno.test("a search with logic resumes from any stop, and runs on threads", SLOW, async () => {
   for (
     const family of [
       "priced columns, 40, no bounds",

@@ -10,7 +10,7 @@ import { OrbitalBranching } from "../../lib/search/branch_and_cut/orbital_branch
 import { Workspace } from "../../lib/search/node/workspace.ts";
 import { Model, type ModelJSON } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { eagerly } from "../support/settings.ts";
 import { abortAfter } from "../support/expect.ts";
 import { problemOf } from "../support/programs.ts";
@@ -85,7 +85,7 @@ Deno.test("within a box, the variables of an orbit take the same values at the s
       pairs += others.length;
     }
   }
-  assert.ok(pairs > 200, `${pairs} pairs`);
+  assertCovered(pairs > 200, `${pairs} pairs`);
 });
 
 Deno.test("orbital branching keeps the optimum, through a checkpoint too, and leaves the k best alone", async () => {
@@ -115,7 +115,7 @@ Deno.test("orbital branching keeps the optimum, through a checkpoint too, and le
   } finally {
     OrbitalBranching.prototype.orbitAt = orbitAt;
   }
-  assert.ok(count > 50, `${count} columns in orbits`);
+  assertCovered(count > 50, `${count} columns in orbits`);
 });
 
 Deno.test("a bound that is proven for one column spreads to its orbit, and keeps every best point", () => {
@@ -144,5 +144,5 @@ Deno.test("a bound that is proven for one column spreads to its orbit, and keeps
       assert.ok(x.every((own, k) => (own - lower[k]) * (own - upper[k]) <= 0), `seed ${seed}`);
     }
   }
-  assert.ok(spread > 5, `${spread} spread`);
+  assertCovered(spread > 5, `${spread} spread`);
 });

@@ -3,7 +3,7 @@ import { SUBSET_TREE } from "../../lib/search/engines/subset_tree.ts";
 import { PERSPECTIVE_TREE } from "../../lib/search/engines/perspective_tree.ts";
 import { type Model, model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { assertCovered, Dice, seeds } from "../support/dice.ts";
 import { withSettings } from "../support/settings.ts";
 import { bestFit, randomFit, subsetsOf } from "../support/subsets.ts";
 
@@ -68,7 +68,7 @@ Deno.test("subset selection agrees with every support tried, in each spelling an
       engines.set(last, (engines.get(last) ?? 0) + 1);
     }
   }
-  assert.ok(
+  assertCovered(
     engines.get("subset tree")! > 60 && engines.get("perspective tree")! > 20,
     String([...engines]),
   );

@@ -3,6 +3,7 @@ import type { Message } from "../../lib/search/parallel/worker.ts";
 import { Model } from "../../mod.ts";
 import { generate } from "../bench/families.ts";
 import { assertClose } from "../support/brute_force.ts";
+import { SLOW } from "../support/dice.ts";
 
 const RealWorker = Worker;
 
@@ -54,7 +55,7 @@ Deno.test("two threads prove the same best points", async () => {
   assert.deepEqual((await solveWith(() => false)).warnings, []);
 });
 
-Deno.test("the share of a worker that dies is searched again", async () => {
+Deno.test("the share of a worker that dies is searched again", SLOW, async () => {
   const { warnings } = await solveWith((worker, _, __, { open }) => !!open && kill(worker));
   assert.match(warnings[0], /worker was lost/);
   const early = await solveWith((worker, id) => id === 0 && kill(worker), 3);

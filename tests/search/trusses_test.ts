@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { loadHighs } from "../../lib/runtime/highs.ts";
 import { model } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { Dice, seeds, SLOW } from "../support/dice.ts";
 import { eagerly } from "../support/settings.ts";
 import { reachedBy } from "../support/rerouting.ts";
 
@@ -115,35 +115,39 @@ Deno.test("the interior point method finds the stiffest truss, though most bars 
   assertClose(own!.objective, weight ** 2 / 60, 1e-5);
 });
 
-Deno.test("a truss that can afford few bars gets a first point, and from rerouting alone", async () => {
-  const data = cantilever(8, 5);
-  const { lengths, balance, load } = data;
-  const size = lengths.length;
-  for (const max of [1, 3]) {
-    const areas = model().integer("area", { size, min: 0, max });
-    assert.ok(reachedBy(stiffest(areas, data, 34), 4) < Infinity, `areas up to ${max}`);
-  }
-  for (
-    const areas of [
-      model().binary("area", { size }),
-      model().integer("area", { size, min: 0, max: 3 }),
-      model().binary("gone", { size }).define("area", "1 - gone"),
-    ]
-  ) {
-    const stop = new AbortController();
-    const { values, objective } = await stiffest(areas, data, 34).solve({
-      progress: false,
-      signal: stop.signal,
-      onStep: () => stop.abort(),
-    });
-    const { force, gone, area = gone.map((value) => 1 - value) } = values as Record<
-      string,
-      number[]
-    >;
-    assert.ok(dot(lengths, area) <= 34);
-    const carried = force.map((value, k) => area[k] ? value : 0);
-    balance.forEach((row, i) => assert.ok(Math.abs(dot(row, carried) - load[i]) < 1e-6));
-    const energies = carried.map((value, k) => value && value ** 2 / area[k]);
-    assertClose(objective, dot(lengths, energies), 1e-5);
-  }
-});
+Deno.test(
+  "a truss that can afford few bars gets a first point, and from rerouting alone",
+  SLOW,
+  async () => {
+    const data = cantilever(8, 5);
+    const { lengths, balance, load } = data;
+    const size = lengths.length;
+    for (const max of [1, 3]) {
+      const areas = model().integer("area", { size, min: 0, max });
+      assert.ok(reachedBy(stiffest(areas, data, 34), 4) < Infinity, `areas up to ${max}`);
+    }
+    for (
+      const areas of [
+        model().binary("area", { size }),
+        model().integer("area", { size, min: 0, max: 3 }),
+        model().binary("gone", { size }).define("area", "1 - gone"),
+      ]
+    ) {
+      const stop = new AbortController();
+      const { values, objective } = await stiffest(areas, data, 34).solve({
+        progress: false,
+        signal: stop.signal,
+        onStep: () => stop.abort(),
+      });
+      const { force, gone, area = gone.map((value) => 1 - value) } = values as Record<
+        string,
+        number[]
+      >;
+      assert.ok(dot(lengths, area) <= 34);
+      const carried = force.map((value, k) => area[k] ? value : 0);
+      balance.forEach((row, i) => assert.ok(Math.abs(dot(row, carried) - load[i]) < 1e-6));
+      const energies = carried.map((value, k) => value && value ** 2 / area[k]);
+      assertClose(objective, dot(lengths, energies), 1e-5);
+    }
+  },
+);

@@ -1,3 +1,4 @@
+import assert from "node:assert/strict";
 import { seededRandom } from "../../lib/base/random.ts";
 
 /** Seeded choices for property tests. */
@@ -40,7 +41,20 @@ export class Dice {
   }
 }
 
-/** `LEXCUT_ROUNDS=20 deno task test` runs each property test on twenty times as many seeds. */
+/**
+ * The share of its seeds that each property test takes. CI sets `LEXCUT_ROUNDS=1`, and a greater
+ * number tries more.
+ */
+const ROUNDS = Number(Deno.env.get("LEXCUT_ROUNDS") ?? 0.25);
+
+/** The options of a test on a large model, which only a run with all the seeds has time for. */
+export const SLOW = { ignore: ROUNDS < 1 };
+
+/** Asserts that the seeds have reached some case often enough, which takes all of them. */
+export function assertCovered(isCovered: boolean, message?: string): void {
+  assert.ok(isCovered || ROUNDS < 1, message);
+}
+
 export function seeds(count: number): number[] {
-  return Array.from({ length: count * Number(Deno.env.get("LEXCUT_ROUNDS") ?? 1) }, (_, k) => k);
+  return Array.from({ length: Math.ceil(count * ROUNDS) }, (_, k) => k);
 }

@@ -15,7 +15,7 @@ export const EAGER: Overrides = {
     firstTreeWork: 0,
     firstTreeWorkPerSize: 0,
     restartShare: 0,
-    neighbourhoodShare: 1e3,
+    heuristicShare: 1e3,
     minFixedShare: 0,
   },
 };
