@@ -10,7 +10,7 @@ import type { Program } from "../problem/program.ts";
 import { compressColumns, type SparseColumns } from "../algebra/sparse/columns.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { SparseVector } from "../algebra/sparse/sparse_vector.ts";
-import { BRIEF_WORK } from "../base/effort.ts";
+import { BRIEF_WORK } from "../base/budgets.ts";
 import { FEASIBILITY, INTEGRALITY } from "../base/tolerances.ts";
 import { isBinary } from "../problem/domain.ts";
 import { activityOf } from "../presolve/rows/rows.ts";

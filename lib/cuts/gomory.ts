@@ -4,7 +4,7 @@
  * rounding of it, with variable bounds and a choice of divisors, gives Gomory's cut or a better
  * one.
  */
-import { MAX_FAILURES } from "../base/effort.ts";
+import { MAX_FAILURES } from "../base/budgets.ts";
 import { MIN_FRACTION } from "../base/tolerances.ts";
 import { isIntegers } from "../problem/domain.ts";
 import { BASIC } from "../relax/lp/basis.ts";

@@ -12,7 +12,7 @@
  */
 import type { Program } from "../problem/program.ts";
 import { CANCELLED_ENTRY, SparseVector } from "../algebra/sparse/sparse_vector.ts";
-import { ITEM_WORK } from "../base/effort.ts";
+import { ITEM_WORK } from "../base/budgets.ts";
 import {
   CERTIFICATE_MARGIN,
   DISCARD_MARGIN,

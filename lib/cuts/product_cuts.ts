@@ -9,7 +9,7 @@
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { SparseVector } from "../algebra/sparse/sparse_vector.ts";
-import { BRIEF_WORK, ITEM_WORK } from "../base/effort.ts";
+import { BRIEF_WORK, ITEM_WORK } from "../base/budgets.ts";
 import { appended } from "../base/lists.ts";
 import { SUM_ERROR } from "../base/rounding.ts";
 import { INTEGRALITY } from "../base/tolerances.ts";

@@ -9,6 +9,7 @@
  * Where the integers are binary, a cover cut from `covers.ts` may be deeper. The efficacy of a cut
  * is the distance by which it cuts off the LP's point.
  */
+import { FEW_CANDIDATES } from "../base/budgets.ts";
 import { INTEGRALITY, MIN_FRACTION, SIZE_FLOOR } from "../base/tolerances.ts";
 import type { CutKind } from "../problem/record/result.ts";
 import type { Aggregation } from "./aggregation.ts";
@@ -86,9 +87,8 @@ export class KnapsackCuts {
    */
   private chooseRounding(): void {
     const { knapsack, interior } = this;
-    const { maxDivisors } = knapsack.settings;
     const divisors = new Set([1]);
-    for (let i = 0; i < interior.length && divisors.size <= maxDivisors; i++) {
+    for (let i = 0; i < interior.length && divisors.size <= FEW_CANDIDATES; i++) {
       divisors.add(Math.abs(knapsack.coefficients[interior[i]]));
     }
     this.bestEfficacy = 0;
@@ -96,7 +96,7 @@ export class KnapsackCuts {
     if (this.bestEfficacy === 0) return;
     const whole = this.bestDivisor;
     for (let parts = 2; parts <= 8; parts *= 2) this.tryDivisor(whole / parts);
-    for (const k of interior.slice(0, 2 * maxDivisors)) {
+    for (const k of interior.slice(0, 2 * FEW_CANDIDATES)) {
       if (knapsack.ranges[k] === Infinity) continue;
       knapsack.complement(k);
       if (!this.tryDivisor(this.bestDivisor)) knapsack.complement(k);

@@ -6,7 +6,7 @@
 import { dotProduct } from "../algebra/dense/vectors.ts";
 import type { Program } from "../problem/program.ts";
 import { CANCELLED_ENTRY, SparseVector } from "../algebra/sparse/sparse_vector.ts";
-import { ITEM_WORK } from "../base/effort.ts";
+import { ITEM_WORK } from "../base/budgets.ts";
 import { SUM_ERROR } from "../base/rounding.ts";
 import type { Region } from "../problem/problem.ts";
 import type { CutKind } from "../problem/record/result.ts";

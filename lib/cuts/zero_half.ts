@@ -4,7 +4,7 @@
  * are off their bounds need even coefficients. Such sums are found by Gaussian elimination modulo 2
  * (Koster, Zymolka and Kutschka, 2009), and mixed-integer rounding then makes the cut.
  */
-import { BRIEF_WORK, ITEM_WORK } from "../base/effort.ts";
+import { BRIEF_WORK, ITEM_WORK } from "../base/budgets.ts";
 import { INTEGRALITY } from "../base/tolerances.ts";
 import { Aggregation } from "./aggregation.ts";
 import type { KnapsackCuts } from "./rounding.ts";

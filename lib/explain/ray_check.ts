@@ -4,7 +4,7 @@
  * one. That point is sought on the ray, then just beside it, and then by searches within artificial
  * bounds.
  */
-import { MAX_TRIES } from "../base/effort.ts";
+import { MAX_TRIES } from "../base/budgets.ts";
 import type { Task } from "../base/task.ts";
 import { auxiliaryContext, type Context } from "../incumbents/context.ts";
 import type { Point } from "../incumbents/pool.ts";

@@ -2,7 +2,7 @@
  * Scales the rows, columns and cost of a `LocalModel`, so that the accuracy of its shadow prices
  * does not depend on the user's units. Every factor is a power of two, which adds no rounding.
  */
-import { MAX_PASSES } from "../base/effort.ts";
+import { MAX_PASSES } from "../base/budgets.ts";
 import { powerOfTwoNear } from "../base/rounding.ts";
 import { isLinear, largestCoefficient } from "../expr/graph/affine.ts";
 import type { Column, LocalModel, LocalRow } from "./local_model.ts";

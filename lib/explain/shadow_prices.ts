@@ -13,7 +13,7 @@
  * A row's multiplier is positive at its lower limit, and negative at its upper one.
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
-import { BOX_GROWTH, FEW_PASSES, MAX_OPTIONAL_WORK, MAX_PASSES } from "../base/effort.ts";
+import { BOX_GROWTH, FEW_PASSES, MAX_OPTIONAL_WORK, MAX_PASSES } from "../base/budgets.ts";
 import { finish } from "../base/task.ts";
 import { FEASIBILITY } from "../base/tolerances.ts";
 import { largestCoefficient } from "../expr/graph/affine.ts";

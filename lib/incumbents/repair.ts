@@ -6,7 +6,7 @@
  * that are violated or nearly active, and projects the point onto them in turn (Kaczmarz, 1937).
  * The result is only a candidate, which the checker must still accept.
  */
-import { MAX_PASSES, MAX_SLOW_PASSES } from "../base/effort.ts";
+import { MAX_PASSES, MAX_SLOW_PASSES } from "../base/budgets.ts";
 import { EVALUATION_ERROR, MIXED_GAP } from "../base/tolerances.ts";
 import { Tape } from "../expr/calculus/tape.ts";
 import { clamp, isDiscrete } from "../problem/domain.ts";

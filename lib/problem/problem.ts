@@ -15,7 +15,7 @@
  * None of these types holds a closure, so that a worker can be sent a copy. None is ever modified.
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
-import { MAX_COPIED_ITEMS } from "../base/effort.ts";
+import { MAX_COPIED_ITEMS } from "../base/budgets.ts";
 import { FINE_FEASIBILITY } from "../base/tolerances.ts";
 import { type Affine, isLinear, SumBuilder } from "../expr/graph/affine.ts";
 import type { Interval } from "../expr/functions/intervals.ts";

@@ -3,7 +3,7 @@
  * have done the work that it named as its delay, so that an easy model pays for none of them and a wrong
  * first choice loses only a share of the time. Those that have started share the work by `work_shares.ts`.
  */
-import { BRIEF_WORK } from "../base/effort.ts";
+import { BRIEF_WORK } from "../base/budgets.ts";
 import { type Task, UNCOUNTED_WORK } from "../base/task.ts";
 import type { Context } from "../incumbents/context.ts";
 import type { Phase, Stage } from "../problem/record/result.ts";

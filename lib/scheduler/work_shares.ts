@@ -3,7 +3,7 @@
  * better point or a higher bound, or else the part of its tree. This is a bandit with forgetting, as in Hendel (2022), but the arms
  * are pulled in proportion to their scores, by deficit round robin, so that no draw is random.
  */
-import { BACKGROUND_SHARE } from "../base/effort.ts";
+import { BACKGROUND_SHARE } from "../base/budgets.ts";
 import type { Context } from "../incumbents/context.ts";
 import { clamp } from "../problem/domain.ts";
 import type { Subsolver } from "./subsolver.ts";

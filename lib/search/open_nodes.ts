@@ -9,8 +9,6 @@ export interface OpenNode {
   readonly bound: number;
   /** Packed triples of a variable, a lower bound and an upper bound. The region is their intersection. */
   readonly limits: readonly number[];
-  /** More such triples, outside which the region has no point below the cutoff. A search may ignore them. */
-  readonly fixings?: readonly number[];
 }
 
 /** The whole problem. */

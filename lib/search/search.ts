@@ -28,8 +28,6 @@ export interface NodeSearch extends Search {
   frontier(): OpenNode[];
   /** Gives up its open regions, and takes others. Cuts, pseudocosts and other learnt data stay. */
   replace(open: OpenNode[]): void;
-  /** Adds `fixings` to some of the regions that `frontier` has just listed, for another thread. */
-  withFixings?(open: OpenNode[]): OpenNode[];
   /** Its solved root, for other threads to start from. Undefined until the root is finished. */
   sharedRoot?(): SharedRoot | undefined;
 }

@@ -23,8 +23,6 @@ export const CUTS = {
   maxAggregations: 100,
   /** The path separator aggregates at most this many rows. */
   maxPathLength: 6,
-  /** Mixed-integer rounding tries this many divisors, and complements twice as many variables. */
-  maxDivisors: 6,
   /** In the tree, a cut may leave the LP once it has been slack at this many nodes in a row. */
   maxAge: 10,
   /**

@@ -8,8 +8,6 @@ export const EXPLAIN = {
    * improving ray, or testing a subset of the constraints of an infeasible model.
    */
   auxiliaryNodes: 20_000,
-  /** The search that completes a partial start stops after this many nodes if it has a point. */
-  startNodes: 200,
   /** The relative gap to which the denominator of a ratio is bounded away from 0. */
   denominatorGap: 0.5,
   /**

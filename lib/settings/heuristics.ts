@@ -23,7 +23,7 @@ export const HEURISTICS = {
    * neighbourhood by this share.
    */
   adaptationRate: 0.03,
-  /** When moves or neighbourhoods are chosen by their success, about this share is chosen regardless of it. */
+  /** When moves or neighbourhoods are chosen by their success, about this share is chosen regardless of it. A move on a network closes yet another indicator as often. */
   exploration: 0.25,
   /** Each update of the record of a kind of move or neighbourhood multiplies its past by this. */
   memory: 0.8,
@@ -44,11 +44,9 @@ export const HEURISTICS = {
   coolingSteps: 60,
   /** In this last share of a run, the temperature falls to 0. */
   quenchShare: 0.33,
-  /** A run counts as frozen once only this share of its whole fall in cost remains. */
-  frozenShare: 0.05,
   /** All penalties are scaled down when one exceeds this many typical changes of the objective. */
   maxPenalty: 1e7,
-  /** The penalties of violated rows grow once in this many moves. */
+  /** Penalties are renewed once in this many moves: those of violated rows, and the random charges for opening the indicators of a network. */
   penaltyPeriod: 10,
   /** Any violation counts for this many typical coefficients of its row more than it is, so that no slight one lingers. */
   minViolation: 0.1,
@@ -96,8 +94,6 @@ export const HEURISTICS = {
   maxOpenPerBalance: 2,
   /** Where a flow has no big M, rerouting takes this many times the total demand. No proof rests on it. */
   bigMFactor: 100,
-  /** Rerouting needs this much work to show its use on the smallest network. */
-  reroutingWarmUp: 2e7,
   /** One sweep of rerouting takes about this much work, times the network's size to the power 1.5. */
   sweepWork: 500,
   /** Rerouting sweeps again while a sweep gains this share of the objective. */
@@ -108,14 +104,8 @@ export const HEURISTICS = {
   movesPerOpenIndicator: 5,
   /** A run of annealing on a network starts near this temperature, in median increases of the cost. */
   reroutingTemperature: 0.2,
-  /** The chance that a move on a network closes yet another indicator. */
-  extraClosingChance: 0.3,
-  /** The charges for opening indicators are drawn anew after this many moves, or flows would always take the same detours. */
-  chargePeriod: 20,
   /** A charge for opening an indicator is multiplied by a random factor of up to this. */
   chargeNoise: 6,
-  /** Rerouting's first penalty for a unit of violation, in median increases of the cost. */
-  firstPenalty: 2,
   /** Rerouting's penalty stays between this and its inverse, in median increases of the cost. */
   minPenalty: 1e-3,
   /** If no indicator has a cost, one that uses up a budget is charged about this, where a unit of flow costs about 1. */

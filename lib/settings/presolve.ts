@@ -106,8 +106,6 @@ export const PRESOLVE = {
   readsPerImplication: 8,
   /** A literal keeps this many of its implied bounds, those found first. */
   maxImplications: 200,
-  /** An atom keeps this many of the literals that switch it off. */
-  maxAtomIndicators: 6,
 
   // Presolve rules of a problem.
 

@@ -13,7 +13,7 @@ export const RELAXATIONS = {
   tinyQpSize: 30,
   /** Up to this many rows count as few: a dense basis is cheap, and an LP has little to cut. */
   fewRows: 8,
-  /** The interior point kernel needs at least this many smooth terms to beat an LP of cuts. */
+  /** From this many nonlinear terms on, an LP of cuts is slow. The interior point kernel needs as many to beat it, and a rounded point is completed apart from it. */
   minInteriorTerms: 100,
   /** The interior point kernel needs at least this many smooth terms for each discrete variable. */
   interiorTermsPerDiscrete: 8,

@@ -27,10 +27,6 @@ export const SCHEDULER = {
   nodeHeuristicBudget: 0.07,
   /** Without an incumbent those shares are this many times as large, since a dive that is cut short gives nothing. */
   urgentBudgetFactor: 3.5,
-  /** An LP heuristic that repeats for as long as it improves the incumbent has at most this many runs in a row. */
-  maxPayingRuns: 4,
-  /** An LP heuristic that declines to run is charged this much work for each column. */
-  lookWorkPerColumn: 150,
   /** Each engine's delay is multiplied by this. Tests lower it to start every engine on small models. */
   patience: 1,
   /** Primal heuristics start this many times sooner. Tests raise it for small models, and at 0 they never start. */

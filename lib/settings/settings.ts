@@ -1,6 +1,6 @@
 /**
  * The tuning numbers of one solve, in one plain object that travels with the problem. They only
- * steer: no verdict depends on them. Those that unrelated parts share are in `base/effort.ts`, and
+ * steer: no verdict depends on them. Those that unrelated parts share are in `base/budgets.ts`, and
  * tolerances that a verdict does depend on are in `base/tolerances.ts`.
  *
  * "Work" is counted in arithmetic operations, of which about 1e9 take a second.

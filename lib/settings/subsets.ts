@@ -44,8 +44,6 @@ export const SUBSETS = {
   minDiagonalShare: 1e-4,
   /** The subset tree's working set starts with this share of the variables, and may double. */
   sparseSupportShare: 0.12,
-  /** The number of variables that join a working set or an active set in one round. */
-  workingSetGrowth: 6,
   /** The sweeps that one run of coordinate ascent or descent may take. */
   maxSweeps: 400,
   /**

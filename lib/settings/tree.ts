@@ -8,7 +8,8 @@ export const TREE = {
 
   /**
    * Work up to this amount is too little to ration. Strong branching, the search for orbits and rounds
-   * of root cuts each keep to their share only once they have used this much.
+   * of root cuts each keep to their share only once they have used this much. A root LP
+   * that takes more counts as slow, and rerouting gets as much to show its use.
    */
   cheapWork: 2e7,
   /** Strong branching and the search for orbits each get at most this share of the work. */
@@ -26,7 +27,7 @@ export const TREE = {
   firstTreeWork: 2e7,
   /** `firstTreeWork` grows by this much for each row and column. */
   firstTreeWorkPerSize: 1e4,
-  /** Within its budget, the first tree gets at least this many nodes, since fewer say little of its size. */
+  /** Fewer nodes than this say little of a tree. The first tree gets them within its budget, and so does the search that completes a start. */
   minFirstTreeNodes: 250,
   /** The root restarts from presolve once it has fixed this share of the discrete columns. */
   restartShare: 0.15,
@@ -58,27 +59,19 @@ export const TREE = {
 
   /** A stored nogood has at most this many bounds, times the root of the number of discrete columns. */
   nogoodLengthFactor: 3.5,
-  /** This many of the latest nogoods are checked in full at each propagation. */
-  recentNogoods: 3,
 
   // Primal heuristics that use the LP.
 
   /** A dive paces itself to end within this share of its budget. */
   divePace: 0.7,
-  /** The share of the work that diving keeps in the tree, however narrow the gap is. */
-  divingShare: 0.015,
   /** With an incumbent, a dive ends after more than this many pruned LPs. */
   maxDiveBacktracks: 2,
-  /** A dive ends after more than this many pruned LPs that bring no new low in fractional columns. */
-  maxDiveStalls: 10,
   /** A dive that is behind its pace rounds at most this share of the fractional columns at once. */
   maxDiveBatch: 0.2,
-  /** The share of the work that RINS and RENS keep in the tree, however narrow the gap is. */
-  neighbourhoodShare: 0.03,
+  /** The share of the work that diving, RINS and RENS each keep in the tree, however narrow the gap is. */
+  heuristicShare: 0.02,
   /** A neighbourhood is searched only if it fixes this share of the discrete columns. */
   minFixedShare: 0.4,
-  /** With more nonlinear terms than this, a rounded point is completed in a presolved program of its own. */
-  manyNonlinearTerms: 150,
   /** The weight of the objective in the feasibility pump's LP is multiplied by this in each round. */
   pumpDecay: 0.8,
   /** The norm of the objective stays above this in the feasibility pump's LP, which would be wholly degenerate without it. */

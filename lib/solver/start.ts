@@ -53,13 +53,13 @@ export function* useStart(
   if (!limits.length) return;
   const lower = prepared.lower.slice();
   const upper = prepared.upper.slice();
-  const { startNodes, auxiliaryNodes } = prepared.settings.explain;
+  const { explain: { auxiliaryNodes }, tree: { minFirstTreeNodes } } = prepared.settings;
   const completion = auxiliaryContext({ ...prepared, lower, upper }, { count: 1 });
   const { stats } = completion.trace;
   if (applyLimits({ bound: -Infinity, limits }, lower, upper)) {
     yield* runUntil(
       makeSearch(completion).run(),
-      () => stats.nodes >= (completion.incumbents.best ? startNodes : auxiliaryNodes),
+      () => stats.nodes >= (completion.incumbents.best ? minFirstTreeNodes : auxiliaryNodes),
     );
   }
   trace.addCounts(stats);

@@ -2,7 +2,7 @@
  * The checks that a verdict must pass before the user sees it. They use the model alone, and none
  * of the presolve, relaxations or cuts that led to the verdict, so they can catch a fault in those.
  */
-import { BACKGROUND_SHARE } from "../base/effort.ts";
+import { BACKGROUND_SHARE } from "../base/budgets.ts";
 import type { Task } from "../base/task.ts";
 import { guessPoint } from "../heuristics/primal/guess.ts";
 import type { Incumbents } from "../incumbents/incumbents.ts";

@@ -16,7 +16,7 @@ import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { EntryLists } from "./entry_lists.ts";
 import { Factors } from "./factors.ts";
 import type { SparseVector } from "./sparse_vector.ts";
-import { SPARSE_ENTRY_WORK } from "../../base/effort.ts";
+import { SPARSE_ENTRY_WORK } from "../../base/budgets.ts";
 
 /** Updatable factors. The caller must refactor after at most `settings.maxUpdates` updates. */
 export class Lu extends Factors {

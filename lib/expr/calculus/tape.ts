@@ -12,7 +12,7 @@
  *     e      an entry of a sum, which is a slot and its coefficient
  */
 import { DoubledSum } from "../../algebra/dense/doubled.ts";
-import { SPARSE_ENTRY_WORK } from "../../base/effort.ts";
+import { SPARSE_ENTRY_WORK } from "../../base/budgets.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import {
   CANCELLATION_RATIO,

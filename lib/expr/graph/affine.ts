@@ -3,7 +3,7 @@
  * row and objective is made of. `SumBuilder` adds them up. Since sums never change, they share
  * their lists of ids and coefficients freely, which saves a large model much memory.
  */
-import { LARGE_ARRAY, SHORT_SCAN } from "../../base/effort.ts";
+import { LARGE_ARRAY, SHORT_SCAN } from "../../base/budgets.ts";
 import { addDecimals, SUM_ERROR } from "../../base/rounding.ts";
 import { FIRST_NODE, SCRATCH } from "./ids.ts";
 

@@ -8,7 +8,7 @@
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { dotProduct } from "../../algebra/dense/vectors.ts";
-import { MAX_SLOW_PASSES } from "../../base/effort.ts";
+import { MAX_SLOW_PASSES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { AT_BOUND } from "../../base/tolerances.ts";
 import type { Box } from "./graph.ts";

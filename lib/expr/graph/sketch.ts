@@ -3,7 +3,7 @@
  * no values. So a chain of operations that ends in an array over a limit is refused at once, before
  * the earlier arrays have taken their time and memory.
  */
-import { LARGE_ARRAY } from "../../base/effort.ts";
+import { LARGE_ARRAY } from "../../base/budgets.ts";
 import { ModelError } from "../../base/error.ts";
 
 /** Whether a sketch is running. A sketch never pauses, so no other work can see this set. */

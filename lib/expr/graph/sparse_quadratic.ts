@@ -5,7 +5,7 @@
  * A diagonally dominant matrix Q is Σ |q[i][j]|·(x[i] ± x[j])² + Σ d[i]·x[i]², which has no fill.
  * Any other gets a sparse LDL' factorisation in minimum degree order (Tinney and Walker, 1967).
  */
-import { BRIEF_WORK } from "../../base/effort.ts";
+import { BRIEF_WORK } from "../../base/budgets.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import { done, ITEMS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";

@@ -7,7 +7,7 @@
  * indexes is evaluated once, and gets a hash index for its filters (filter_index.ts). And each time
  * the work doubles, the open loops are sampled to see if they will pass a limit (forecast.ts).
  */
-import { MAX_COPIED_ITEMS, SHORT_SCAN } from "../../base/effort.ts";
+import { MAX_COPIED_ITEMS, SHORT_SCAN } from "../../base/budgets.ts";
 import { ModelError, prefixed, show } from "../../base/error.ts";
 import { constant } from "../graph/affine.ts";
 import { Axis } from "../keys/axis.ts";
@@ -39,11 +39,11 @@ import {
 } from "../values/entries.ts";
 import { isSketching } from "../graph/sketch.ts";
 import type { Tensor } from "../values/tensor.ts";
-import { Measure, requireWithinLimit } from "./budget.ts";
+import { Measure, requireWithinLimit } from "../budget/budget.ts";
 import type { Comparisons } from "./comparisons.ts";
 import type { Evaluator } from "./evaluator.ts";
 import { indexFilters, type Lookup } from "./filter_index.ts";
-import { FIRST_FORECAST, forecastCounts, type OpenLoop } from "./forecast.ts";
+import { FIRST_FORECAST, forecastCounts, type OpenLoop } from "../budget/forecast.ts";
 import { type Binding, indexLabel } from "./scope.ts";
 
 /** The members that a generator runs through. */

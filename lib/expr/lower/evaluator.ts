@@ -7,7 +7,7 @@ import { prefixed } from "../../base/error.ts";
 import { showSyntax, type Syntax } from "../syntax/syntax.ts";
 import type { Entry } from "../values/entries.ts";
 import type { Value } from "../values/tensor.ts";
-import type { Budget } from "./budget.ts";
+import type { Budget } from "../budget/budget.ts";
 import type { Scope } from "./scope.ts";
 
 /** An arithmetic progression, whose numbers are computed on demand. `k` counts from 0. */

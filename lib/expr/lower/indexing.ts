@@ -7,7 +7,7 @@
  * values/positions.ts decides whether one number is a position or a key. A subscript that depends
  * on a variable becomes a table lookup in the graph.
  */
-import { SHORT_SCAN } from "../../base/effort.ts";
+import { SHORT_SCAN } from "../../base/budgets.ts";
 import { AmbiguityError, counted, ModelError, shorten, show, suggest } from "../../base/error.ts";
 import { type Affine, constant } from "../graph/affine.ts";
 import {

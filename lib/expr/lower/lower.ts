@@ -6,7 +6,7 @@
  * This file dispatches on the kind of AST, and handles names, array literals, ranges and products.
  * Sums, calls, comparisons, indexing and comprehensions each have a file beside it.
  */
-import { LARGE_ARRAY } from "../../base/effort.ts";
+import { LARGE_ARRAY } from "../../base/budgets.ts";
 import type { Call } from "../values/call.ts";
 import { locate, ModelError, show } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
@@ -50,12 +50,12 @@ import {
   toNumber,
   type Value,
 } from "../values/tensor.ts";
-import { Budget, Measure, MeteredGraph, zeroCounts } from "./budget.ts";
+import { Budget, Measure, MeteredGraph, zeroCounts } from "../budget/budget.ts";
 import { Comprehensions } from "./comprehensions.ts";
 import { Comparisons } from "./comparisons.ts";
 import { DotProducts } from "./dot_products.ts";
 import { type Evaluator, quoting, type Range } from "./evaluator.ts";
-import { DryRunGraph } from "./forecast.ts";
+import { DryRunGraph } from "../budget/forecast.ts";
 import { FunctionCalls } from "./function_calls.ts";
 import { Indexing } from "./indexing.ts";
 import { NodeRecords } from "./node_records.ts";

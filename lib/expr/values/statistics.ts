@@ -2,7 +2,7 @@
  * Builds functions of a whole vector in the expression graph: deviations from the mean,
  * the geometric mean, and the sum of the largest elements.
  */
-import { CHEAP_DENSE_ORDER } from "../../base/effort.ts";
+import { CHEAP_DENSE_ORDER } from "../../base/budgets.ts";
 import { ModelError } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { type Affine, constant, isConstant, scale, subtract } from "../graph/affine.ts";

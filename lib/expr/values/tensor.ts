@@ -6,7 +6,7 @@
  * These operations go by position, and only pass the axes on. Operands that have keys must first be
  * aligned (alignment.ts). An offset is an index into `items`, and counts from 0.
  */
-import { LARGE_ARRAY } from "../../base/effort.ts";
+import { LARGE_ARRAY } from "../../base/budgets.ts";
 import { ModelError } from "../../base/error.ts";
 import { checkLimit, LIMITS } from "../../base/limits.ts";
 import { seededRandom } from "../../base/random.ts";

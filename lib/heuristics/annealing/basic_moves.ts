@@ -3,7 +3,7 @@
  * and reorder a permutation. Each makes only the first changes, after which the ejection chain repairs
  * the rows. Each returns false if it found no change to make.
  */
-import { ITEM_WORK, SPARSE_ENTRY_WORK } from "../../base/effort.ts";
+import { ITEM_WORK, SPARSE_ENTRY_WORK } from "../../base/budgets.ts";
 import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { DecisionMatrix } from "../incremental/decision_matrix.ts";

@@ -7,7 +7,7 @@
  * false if it found no change to make.
  */
 import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
-import { FEW_CANDIDATES, SPARSE_ENTRY_WORK } from "../../base/effort.ts";
+import { FEW_CANDIDATES, SPARSE_ENTRY_WORK } from "../../base/budgets.ts";
 import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import type { IncrementalEvaluator } from "../incremental/evaluator.ts";

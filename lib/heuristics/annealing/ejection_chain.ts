@@ -6,7 +6,7 @@
  * once, which closes it. In an assignment this reassigns an item or swaps two. In a tour it exchanges
  * arcs. No variable changes twice in one move.
  */
-import { FEW_CANDIDATES } from "../../base/effort.ts";
+import { FEW_CANDIDATES } from "../../base/budgets.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import type { Settings } from "../../settings/settings.ts";

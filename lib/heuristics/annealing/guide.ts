@@ -3,7 +3,7 @@
  * it where it is integral. So a guided move starts from a variable on which the search disagrees with the
  * relaxation, and raises no variable above its relaxed value.
  */
-import { MAX_TRIES } from "../../base/effort.ts";
+import { MAX_TRIES } from "../../base/budgets.ts";
 import { MIN_FRACTION } from "../../base/tolerances.ts";
 import type { IncrementalEvaluator } from "../incremental/evaluator.ts";
 import { randomItem } from "../sampling.ts";

@@ -6,6 +6,7 @@
  * goes to 0, since no target brings it down to the slight changes that separate the points of a plateau.
  * The next run starts somewhat above the target at which the last one froze.
  */
+import { MIN_PROGRESS } from "../../base/budgets.ts";
 import { clamp } from "../../problem/domain.ts";
 import type { Settings } from "../../settings/settings.ts";
 import { acceptanceThreshold, coinFlip, jittered } from "../sampling.ts";
@@ -74,10 +75,10 @@ export class Temperature {
   /** Centres the next run's range of targets on the one at which this run's cost stopped falling. */
   planNextRun(hasImproved: boolean, isBackAtStart: boolean): void {
     const { history, random } = this;
-    const { cooling, frozenShare, minAcceptance, maxAcceptance } = this.settings;
+    const { cooling, minAcceptance, maxAcceptance } = this.settings;
     const finalCost = history.at(-1)!.cost;
     const maxCost = history.reduce((max, { cost }) => Math.max(max, cost), finalCost);
-    const frozenCost = finalCost + frozenShare * (maxCost - finalCost);
+    const frozenCost = finalCost + MIN_PROGRESS * (maxCost - finalCost);
     const frozen = history[history.findLastIndex(({ cost }) => cost > frozenCost) + 1];
     let next = frozen.target * Math.sqrt(cooling);
     // A run that found nothing was too cold if it came back to its start, and otherwise may have been.

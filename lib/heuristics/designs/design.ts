@@ -1,5 +1,5 @@
 /** A discrete point of a design problem, which keeps to the rows as one step replaces another. */
-import { ITEM_WORK } from "../../base/effort.ts";
+import { ITEM_WORK } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";

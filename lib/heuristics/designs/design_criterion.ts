@@ -6,7 +6,7 @@
 import { matrixOf, type Pencil } from "../../algebra/dense/pencil.ts";
 import { pivotOn } from "../../algebra/dense/pivot.ts";
 import { addScaled, dotProduct } from "../../algebra/dense/vectors.ts";
-import { ITEM_WORK } from "../../base/effort.ts";
+import { ITEM_WORK } from "../../base/budgets.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { continuedFactor, pencilOf } from "../../expr/functions/spectral.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";

@@ -3,7 +3,7 @@
  * gradient. A trial move then costs only the square of the number of variables that it changes, where
  * invariants would recompute every product that they are in. Only an accepted move updates the gradient.
  */
-import { DENSE_TERM_ENTRIES } from "../../base/effort.ts";
+import { DENSE_TERM_ENTRIES } from "../../base/budgets.ts";
 import { finish } from "../../base/task.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import {

@@ -1,5 +1,5 @@
 /** The kinds of neighbourhood of large neighbourhood search. Each chooses which fixable variables to free around a point. */
-import { FEW_CANDIDATES } from "../../base/effort.ts";
+import { FEW_CANDIDATES } from "../../base/budgets.ts";
 import { shuffled } from "../../base/random.ts";
 import { clamp } from "../../problem/domain.ts";
 import { unfixedVariables } from "../../problem/problem.ts";

@@ -8,7 +8,7 @@
  * of flow, much as in slope scaling (Kim and Pardalos, 1999).
  */
 import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
-import { FEW_CANDIDATES } from "../../base/effort.ts";
+import { FEW_CANDIDATES } from "../../base/budgets.ts";
 import { seededRandom } from "../../base/random.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { DISCRETE_GAP, FEASIBILITY } from "../../base/tolerances.ts";
@@ -53,7 +53,7 @@ export class DesignSearch {
     this.builder = new DesignBuilder(network);
     for (const indicator of indicators) this.indicatorAt[indicator.column] = indicator;
     this.prices = pricesOf(network, this.indicatorAt);
-    this.penalty = this.settings.firstPenalty;
+    this.penalty = 1;
     this.rowsOf = compressColumns(
       program.cost.length,
       (visit) => flowRows.forEach(({ ids }, i) => ids.forEach((j) => visit(j, i, 0))),
@@ -91,13 +91,13 @@ export class DesignSearch {
 
   private *anneal(start: Design): Task<void> {
     const { random } = this;
-    const { growth, movesPerOpenIndicator, chargePeriod, reroutingTemperature, cooling } =
+    const { growth, movesPerOpenIndicator, penaltyPeriod, reroutingTemperature, cooling } =
       this.settings;
-    const minLength = movesPerOpenIndicator * (start.opened.length + chargePeriod);
+    const minLength = movesPerOpenIndicator * (start.opened.length + penaltyPeriod);
     this.runLength = Math.max(growth * this.runLength, minLength);
     const startTemperature = jittered(reroutingTemperature, random);
     for (let k = 0; k < this.runLength; k++) {
-      if (k % chargePeriod === 0) {
+      if (k % penaltyPeriod === 0) {
         this.drawCharges(this.current.z);
         yield* this.router.settleAt(this.current.z);
       }
@@ -149,7 +149,7 @@ export class DesignSearch {
       move.set(centre, "close");
       if (coinFlip(random)) addNear(centre, "open");
     } else return move;
-    while (random() < this.settings.extraClosingChance) addNear(centre, "close");
+    while (random() < this.settings.exploration) addNear(centre, "close");
     return move;
   }
 

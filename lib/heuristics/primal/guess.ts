@@ -2,7 +2,7 @@
  * The guess: a primal heuristic that looks for any feasible point without solving a relaxation, so that
  * even a short time limit ends with one. It tries a few trivial points, and then a short local search.
  */
-import { SETUP_WORK } from "../../base/effort.ts";
+import { SETUP_WORK } from "../../base/budgets.ts";
 import { valueOf } from "../../problem/column_map.ts";
 import type { Task } from "../../base/task.ts";
 import { constant, isLinear } from "../../expr/graph/affine.ts";

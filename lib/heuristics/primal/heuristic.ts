@@ -2,7 +2,7 @@
  * What a primal heuristic is: a subsolver that looks for feasible points beside every engine, and proves
  * nothing. `heuristic_list.ts` lists them. Those that need a node's LP are in `search/lp_heuristics/`.
  */
-import { SETUP_WORK, SHORT_SEARCH_WORK } from "../../base/effort.ts";
+import { SETUP_WORK, SHORT_SEARCH_WORK } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
 import type { PostsolveMaps } from "../../presolve/rule.ts";

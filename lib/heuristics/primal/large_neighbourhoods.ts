@@ -4,7 +4,7 @@
  * its searches finish without a gain, and shrinks while they do not finish. It is chosen the more often,
  * the more it gains for its work.
  */
-import { ITEM_WORK, SHORT_SEARCH_WORK } from "../../base/effort.ts";
+import { ITEM_WORK, SHORT_SEARCH_WORK } from "../../base/budgets.ts";
 import { seededRandom } from "../../base/random.ts";
 import { done, type Task } from "../../base/task.ts";
 import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";

@@ -2,7 +2,7 @@
  * Simulated annealing as a primal heuristic. Its runs start from the incumbent, and grow ever longer.
  * Between them, short cold runs repair the rounded solution of the latest relaxation.
  */
-import { BRIEF_WORK, ITEM_WORK } from "../../base/effort.ts";
+import { BRIEF_WORK, ITEM_WORK } from "../../base/budgets.ts";
 import { done, type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { JOINT, type JointName } from "../../expr/functions/registry.ts";

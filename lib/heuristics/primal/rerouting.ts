@@ -3,7 +3,7 @@
  * sizing. `network/design_search.ts` chooses which indicators are open and routes the flows. This file
  * starts that search from the incumbent, and turns its designs into points of the problem.
  */
-import { ITEM_WORK } from "../../base/effort.ts";
+import { ITEM_WORK } from "../../base/budgets.ts";
 import { done, type Task } from "../../base/task.ts";
 import { handlersOf, propagateAll } from "../../constraints/handler_list.ts";
 import { Propagator } from "../../presolve/rows/propagation.ts";
@@ -40,9 +40,9 @@ class Rerouting implements Subsolver {
   private lastOffered?: Design;
 
   constructor(private readonly site: HeuristicSite, private readonly problem: Problem) {
-    const { reroutingWarmUp, sweepWork } = problem.settings.heuristics;
+    const { tree, heuristics } = problem.settings;
     this.size = problem.domains.length + problem.rows.length;
-    this.warmUpWork = reroutingWarmUp + sweepWork * this.size ** 1.5;
+    this.warmUpWork = tree.cheapWork + heuristics.sweepWork * this.size ** 1.5;
   }
 
   get work(): number {

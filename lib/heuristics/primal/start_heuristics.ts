@@ -3,7 +3,7 @@
  * variables to local search, but 200,000 once its table of distances is reformulated as a MIP. So a very
  * large model gets a guess first, and a model with a large reformulation gets some runs of local search.
  */
-import { BRIEF_WORK, MAX_OPTIONAL_WORK } from "../../base/effort.ts";
+import { BRIEF_WORK, MAX_OPTIONAL_WORK } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { isLinear } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";

@@ -6,7 +6,7 @@
  */
 import { pivotOn } from "../../algebra/dense/pivot.ts";
 import { addScaled } from "../../algebra/dense/vectors.ts";
-import { MAX_TRIES } from "../../base/effort.ts";
+import { MAX_TRIES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { CONVERGED, ZERO_CURVATURE } from "../../base/tolerances.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";

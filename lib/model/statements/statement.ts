@@ -7,7 +7,7 @@ import { AmbiguityError, locate, ModelError, shorten, show } from "../../base/er
 import { finish, type Task } from "../../base/task.ts";
 import { type Affine, isConstant, subtract } from "../../expr/graph/affine.ts";
 import { isTruth } from "../../expr/graph/truth.ts";
-import { ROWS } from "../../expr/lower/budget.ts";
+import { ROWS } from "../../expr/budget/budget.ts";
 import type { Lowering } from "../../expr/lower/lower.ts";
 import { indexLabel, type Scope } from "../../expr/lower/scope.ts";
 import { splitStatements } from "../../expr/syntax/lines.ts";

@@ -4,7 +4,7 @@
  * off the objective and constraints, and writes cones in a standard way. Each assignment of the
  * discrete variables keeps its best objective. This file lists the rules and runs them.
  */
-import { MAX_SLOW_PASSES } from "../../base/effort.ts";
+import { MAX_SLOW_PASSES } from "../../base/budgets.ts";
 import { counted } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";

@@ -2,7 +2,7 @@
  * The draft that the rules of the canonical form work on. It adds to `Draft` what postsolve must
  * know of each rule, and answers the rules' questions about signs, ranges and convexity.
  */
-import { MAX_DENSE_ORDER } from "../../base/effort.ts";
+import { MAX_DENSE_ORDER } from "../../base/budgets.ts";
 import { groupBy } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
 import {

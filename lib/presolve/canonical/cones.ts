@@ -6,7 +6,7 @@
  *
  * In a second-order cone |v| ≤ s, the sums in the vector v are called its entries, and s its axis.
  */
-import { FEW_CANDIDATES } from "../../base/effort.ts";
+import { FEW_CANDIDATES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING } from "../../base/tolerances.ts";
 import {

@@ -3,7 +3,7 @@
  * equation defines, as in `r == X*b - y` or `t == f(x)`, and `epigraph_variables.ts` those that
  * inequalities do. Any choice is valid. The tests here only judge which ones help later steps.
  */
-import { DENSE_SHARE, FEW_CANDIDATES } from "../../base/effort.ts";
+import { DENSE_SHARE, FEW_CANDIDATES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { isLinear, scale } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";

@@ -4,7 +4,7 @@
  * eliminated. Several such rows make t their max. The mirror image, `t <= f(x)`, has sign -1.
  */
 import { once } from "../../base/deferred.ts";
-import { LONG_TERM } from "../../base/effort.ts";
+import { LONG_TERM } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, constant, isLinear, sameAffine, scale } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";

@@ -3,7 +3,7 @@
  * in a sequence, `sum(diff(level) != 0)`, then is a count of nonzero variables, and the model is a
  * subset selection. This is the synthesis form of Elad, Milanfar and Rubinstein (2007).
  */
-import { MAX_COPIED_ITEMS } from "../../base/effort.ts";
+import { MAX_COPIED_ITEMS } from "../../base/budgets.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { type Affine, isLinear, scale, shift, SumBuilder, term } from "../../expr/graph/affine.ts";
 import { type GraphNode, Ranges } from "../../expr/graph/graph.ts";

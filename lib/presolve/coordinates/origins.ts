@@ -6,7 +6,7 @@
  * near 0. A variable gets its estimate as an origin if some other sum then cancels. This is a
  * heuristic: any origin is valid.
  */
-import { MAX_PASSES } from "../../base/effort.ts";
+import { MAX_PASSES } from "../../base/budgets.ts";
 import { CANCELLATION_RATIO, LARGE_MAGNITUDE } from "../../base/tolerances.ts";
 import { type Affine, shift, term } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";

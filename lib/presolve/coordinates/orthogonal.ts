@@ -7,7 +7,7 @@
  */
 import { DoubledSum } from "../../algebra/dense/doubled.ts";
 import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
-import { MAX_OPTIONAL_WORK } from "../../base/effort.ts";
+import { MAX_OPTIONAL_WORK } from "../../base/budgets.ts";
 import { seededRandom } from "../../base/random.ts";
 import { powerOfTwoNear, SUM_ERROR } from "../../base/rounding.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";

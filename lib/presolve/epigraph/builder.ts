@@ -3,7 +3,7 @@
  * column.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { LARGE_BOUND } from "../../base/effort.ts";
+import { LARGE_BOUND } from "../../base/budgets.ts";
 import { EVALUATION_ERROR, MIXED_GAP } from "../../base/tolerances.ts";
 import { type Affine, scale, term } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";

@@ -4,7 +4,7 @@
  * variable and one more. An LP would otherwise hold dense cuts for each row of A.
  */
 import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
-import { CHEAP_DENSE_ORDER } from "../../base/effort.ts";
+import { CHEAP_DENSE_ORDER } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import {

@@ -5,7 +5,7 @@
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
-import { CHEAP_DENSE_ORDER } from "../../base/effort.ts";
+import { CHEAP_DENSE_ORDER } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { CONVERGED, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, SumBuilder, term } from "../../expr/graph/affine.ts";

@@ -7,7 +7,7 @@
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
-import { CHEAP_DENSE_ORDER } from "../../base/effort.ts";
+import { CHEAP_DENSE_ORDER } from "../../base/budgets.ts";
 import { powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { Tape } from "../../expr/calculus/tape.ts";

@@ -6,7 +6,7 @@
  * Terms that are convex as they stand are left alone, and a dense binary quadratic may be
  * convexified instead.
  */
-import { LARGE_BOUND } from "../../base/effort.ts";
+import { LARGE_BOUND } from "../../base/budgets.ts";
 import { addDecimals, powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { FAR_FROM_ZERO } from "../../base/tolerances.ts";

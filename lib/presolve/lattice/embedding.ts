@@ -9,7 +9,7 @@
  * this only steers.
  */
 import { dotProduct } from "../../algebra/dense/vectors.ts";
-import { LARGE_BOUND, MAX_PASSES } from "../../base/effort.ts";
+import { LARGE_BOUND, MAX_PASSES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { type Affine, isLinear, scale, term } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";

@@ -4,7 +4,7 @@
  * An argument with no declared bound takes that of its table, and so does one that the linear
  * constraints keep inside. This check only refuses models; it changes none.
  */
-import { LARGE_SAMPLE } from "../../base/effort.ts";
+import { LARGE_SAMPLE } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { INTEGRALITY, MIXED_GAP } from "../../base/tolerances.ts";
 import { tapeOf } from "../../expr/calculus/logic_tape.ts";

@@ -7,7 +7,7 @@ import { LIMITS } from "../../base/limits.ts";
 import { type Affine, isConstant } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { DISEQUALITY_SIZE, minLogicSizeOf } from "../../expr/lower/budget.ts";
+import { DISEQUALITY_SIZE, minLogicSizeOf } from "../../expr/budget/budget.ts";
 import type { Draft } from "../extension/draft.ts";
 import { clampedRange } from "./tables.ts";
 import { isAssignable } from "./value_encoding.ts";

@@ -2,7 +2,7 @@
  * Tests a function for convexity along one line, by sampling. A convex function never rises above
  * the chord between two of its points, so one such rise is a counterexample.
  */
-import { SMALL_SAMPLE } from "../../base/effort.ts";
+import { SMALL_SAMPLE } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { UPDATE_NOISE } from "../../base/tolerances.ts";
 import type { Tape } from "../../expr/calculus/tape.ts";

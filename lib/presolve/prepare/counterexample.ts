@@ -8,7 +8,7 @@
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { dotProduct } from "../../algebra/dense/vectors.ts";
-import { LARGE_SAMPLE, MAX_OPTIONAL_WORK } from "../../base/effort.ts";
+import { LARGE_SAMPLE, MAX_OPTIONAL_WORK } from "../../base/budgets.ts";
 import { seededRandom } from "../../base/random.ts";
 import type { Task } from "../../base/task.ts";
 import { MIN_PIVOT } from "../../base/tolerances.ts";

@@ -6,7 +6,7 @@
  */
 import { dotProduct } from "../../algebra/dense/vectors.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { SMALL_SAMPLE } from "../../base/effort.ts";
+import { SMALL_SAMPLE } from "../../base/budgets.ts";
 import { seededRandom } from "../../base/random.ts";
 import { addDecimals, SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";

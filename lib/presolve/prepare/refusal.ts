@@ -3,7 +3,7 @@
  * within the linear rows, the error gives its two points, the term to blame, and advice. Otherwise
  * it says only that there is no proof, and offers `assumeConvex`.
  */
-import { MAX_OPTIONAL_WORK } from "../../base/effort.ts";
+import { MAX_OPTIONAL_WORK } from "../../base/budgets.ts";
 import { ModelError, show } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";

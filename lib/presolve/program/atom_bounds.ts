@@ -5,7 +5,7 @@
  * finds.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { MAX_BISECTIONS } from "../../base/effort.ts";
+import { MAX_BISECTIONS } from "../../base/budgets.ts";
 import type { Box } from "../../expr/graph/graph.ts";
 import { clamp, interiorPoint } from "../../problem/domain.ts";
 import type { Curve, Program } from "../../problem/program.ts";

@@ -2,7 +2,7 @@
  * The presolve rule of dual fixing (Achterberg, 2007). If a column can move towards one of its
  * bounds without violating a constraint or raising the cost, some optimum has it at that bound.
  */
-import { LARGE_BOUND } from "../../base/effort.ts";
+import { LARGE_BOUND } from "../../base/budgets.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
 import type { Program } from "../../problem/program.ts";
 import type { Changes } from "./changes.ts";

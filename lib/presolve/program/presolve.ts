@@ -4,7 +4,7 @@
  * columns, they are removed and both steps run once more. Achterberg, Bixby, Gu, Rothberg and
  * Weninger (2020) survey these reductions.
  */
-import { MAX_PASSES } from "../../base/effort.ts";
+import { MAX_PASSES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import { type Region, unfixedVariables } from "../../problem/problem.ts";

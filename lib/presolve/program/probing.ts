@@ -9,6 +9,7 @@
  * The literal `2 * column + value` says that a binary has that value. Lists of bounds are packed
  * triples of a column, a lower bound and an upper bound, as is the propagator's trail.
  */
+import { FEW_CANDIDATES } from "../../base/budgets.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { appended } from "../../base/lists.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
@@ -207,6 +208,6 @@ export class Prober {
       minHeight: minHeight + height.constant - SUM_ERROR * (size + Math.abs(height.constant)),
     });
     list.sort((p, q) => p.implicationCount - q.implicationCount);
-    this.indicators[a] = list.slice(0, this.settings.maxAtomIndicators);
+    this.indicators[a] = list.slice(0, FEW_CANDIDATES);
   }
 }

@@ -5,7 +5,7 @@
  */
 import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { FEW_PASSES, MAX_FAILURES, MIN_PROGRESS } from "../../base/effort.ts";
+import { FEW_PASSES, MAX_FAILURES, MIN_PROGRESS } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCARD_MARGIN, MIXED_GAP } from "../../base/tolerances.ts";
 import { type Affine, isLinear, scale, term } from "../../expr/graph/affine.ts";

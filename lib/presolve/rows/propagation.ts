@@ -12,7 +12,7 @@
  */
 import { compressColumns, type SparseColumns } from "../../algebra/sparse/columns.ts";
 import { type LinearRow, RowStore } from "../../algebra/sparse/row_store.ts";
-import { MAX_PASSES, MIN_PROGRESS } from "../../base/effort.ts";
+import { MAX_PASSES, MIN_PROGRESS } from "../../base/budgets.ts";
 import { safeUpper } from "../../base/rounding.ts";
 import {
   DISCARD_MARGIN,

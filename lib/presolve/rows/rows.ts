@@ -4,7 +4,7 @@
  * (Savelsbergh, 1994; Achterberg and others, 2020).
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { MIN_PROGRESS } from "../../base/effort.ts";
+import { MIN_PROGRESS } from "../../base/budgets.ts";
 import { decimalNear, safeLower, safeUpper } from "../../base/rounding.ts";
 import {
   DISCARD_MARGIN,

@@ -76,8 +76,9 @@ function withVariablesFor(problem: Problem, terms: readonly MaxTerm[]): Problem 
     const level = shift(term(lower.length, unit), base);
     if (id < FIRST_NODE) {
       // An epigraph variable stays in the cost, so that a point of a relaxation has its true
-      // objective.
-      newRows.push(linearRow(subtract(term(id, sign), level), 0, 0));
+      // objective. Its rows must still hold if the lattice has been rounded.
+      const margin = Number.isInteger(base) && Number.isInteger(unit) ? 0 : LEVEL_MARGIN * unit;
+      newRows.push(linearRow(subtract(term(id, sign), level), -margin, margin));
     } else {
       replacements.set(id, level);
       for (const piece of pieces) {

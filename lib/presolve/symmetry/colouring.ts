@@ -6,7 +6,7 @@
  * A colouring gives each vertex a 32-bit hash. Hashes only suggest permutations, and a collision
  * can only lose one: `isAutomorphism` tests each exactly.
  */
-import { MAX_SLOW_PASSES } from "../../base/effort.ts";
+import { MAX_SLOW_PASSES } from "../../base/budgets.ts";
 import { scramble } from "../../base/random.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { Affine } from "../../expr/graph/affine.ts";

@@ -11,7 +11,7 @@
  * A function of one coordinate may also have kinks. It is convex if each smooth piece is, and its
  * derivative does not fall at any kink.
  */
-import { MAX_PROOF_TERMS } from "../../base/effort.ts";
+import { MAX_PROOF_TERMS } from "../../base/budgets.ts";
 import { indexInSorted } from "../../base/lists.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";

@@ -7,7 +7,7 @@
  * fractional power of a coefficient is rounded. An operation whose result would be too long throws
  * `NoProof`.
  */
-import { MAX_PROOF_TERMS } from "../../base/effort.ts";
+import { MAX_PROOF_TERMS } from "../../base/budgets.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { NoProof, ONE, type Rational } from "./rational.ts";
 

@@ -10,7 +10,7 @@
  * on it and is not negative on the face where its minimum lies. The numbers below limit effort
  * only.
  */
-import { SMALL_SAMPLE } from "../../base/effort.ts";
+import { SMALL_SAMPLE } from "../../base/budgets.ts";
 import { seededRandom } from "../../base/random.ts";
 import { finish, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";

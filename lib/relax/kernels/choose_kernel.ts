@@ -2,7 +2,7 @@
  * Classifies a problem by its structure, and chooses the kernel that suits it. A kernel is a
  * relaxation solver for the dense tree: see `relax/kernel.ts`.
  */
-import { DENSE_TERM_ENTRIES } from "../../base/effort.ts";
+import { DENSE_TERM_ENTRIES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { isPiecewiseLinear } from "../../expr/functions/registry.ts";
 import { pencilOf } from "../../expr/functions/spectral.ts";

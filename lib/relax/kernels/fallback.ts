@@ -2,7 +2,7 @@
  * Recovery from numerical failure. A box whose bound the chosen kernel cannot certify is solved
  * again in better conditioned coordinates, and failing that by an LP of cuts.
  */
-import { MAX_FAILURES } from "../../base/effort.ts";
+import { MAX_FAILURES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import type { Problem, Region } from "../../problem/problem.ts";
 import type { Stats } from "../../problem/record/result.ts";

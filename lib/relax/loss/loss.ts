@@ -7,7 +7,7 @@
  * or of a few, as in a multinomial model. X is held by columns, so the work of a fit grows with its
  * support, and not with the number of candidates.
  */
-import { DENSE_SHARE } from "../../base/effort.ts";
+import { DENSE_SHARE } from "../../base/budgets.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { JointFunction, UnaryFunction } from "../../expr/functions/entry.ts";
 import { isUnary, JOINT, UNARY } from "../../expr/functions/registry.ts";

@@ -7,7 +7,7 @@
  * working set only when their reduced costs call for it, so a wide model costs little more than a
  * narrow one. Without a ridge, a node is the fit with no limit on the support.
  */
-import { MIN_PROGRESS } from "../../base/effort.ts";
+import { FEW_CANDIDATES, MIN_PROGRESS } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import {
   CONVERGED,
@@ -225,11 +225,10 @@ export class LossKernel implements TreeKernel {
   private enteringCandidates(workingSize: number): number[] {
     const { penalty } = this.fit;
     const { onCosts, derivatives } = this.prover;
-    const { workingSetGrowth } = this.selection.problem.settings.subsets;
     const entering = penalty.members
       .filter((j) => this.w[j] === 0 && onCosts[j] + penalty.multiplier < 0)
       .sort((a, b) => onCosts[a] - onCosts[b])
-      .slice(0, workingSetGrowth + workingSize / 2);
+      .slice(0, FEW_CANDIDATES + workingSize / 2);
     for (const j of entering) penalty.signs[j] = -Math.sign(derivatives[j]);
     return entering;
   }

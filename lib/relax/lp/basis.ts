@@ -13,7 +13,7 @@ import { Lu } from "../../algebra/sparse/lu.ts";
 import { Matrix } from "../../algebra/sparse/matrix.ts";
 import type { RowStore } from "../../algebra/sparse/row_store.ts";
 import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
-import { BOX_GROWTH, MAX_BOX_RADIUS } from "../../base/effort.ts";
+import { BOX_GROWTH, MAX_BOX_RADIUS } from "../../base/budgets.ts";
 import { grown } from "../../base/lists.ts";
 import { EVALUATION_ERROR, FEASIBILITY } from "../../base/tolerances.ts";
 import { clamp } from "../../problem/domain.ts";

@@ -8,7 +8,7 @@
  * the left and right of each argument, so all slopes far away are piecewise linear in d, and LPs
  * over the unit box find the directions. Each direction is checked before it is used.
  */
-import { MAX_PASSES } from "../../base/effort.ts";
+import { MAX_PASSES } from "../../base/budgets.ts";
 import { valueOf } from "../../problem/column_map.ts";
 import { grown } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";

@@ -6,7 +6,7 @@
  */
 import { dotProduct } from "../../algebra/dense/vectors.ts";
 import type { Jacobian } from "../../algebra/sparse/ordering.ts";
-import { REFINEMENT_STEPS } from "../../base/effort.ts";
+import { REFINEMENT_STEPS } from "../../base/budgets.ts";
 import { CONVERGED } from "../../base/tolerances.ts";
 import { type Certificate, FLAT_HORIZON } from "../../proof/certificate.ts";
 import type { PrimalDual } from "./primal_dual.ts";

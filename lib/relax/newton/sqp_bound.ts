@@ -8,7 +8,7 @@
  * tangent is therefore taken that step further: its gradient gains H·d, and its value is charged
  * the decrement.
  */
-import { REFINEMENT_STEPS } from "../../base/effort.ts";
+import { REFINEMENT_STEPS } from "../../base/budgets.ts";
 import { CONVERGED, EVALUATION_ERROR } from "../../base/tolerances.ts";
 import type { Region } from "../../problem/problem.ts";
 import { Certificate } from "../../proof/certificate.ts";

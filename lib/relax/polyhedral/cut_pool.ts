@@ -5,7 +5,7 @@
  * tree, in a form that survives these changes of the rows.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { POOL_SIZE } from "../../base/effort.ts";
+import { POOL_SIZE } from "../../base/budgets.ts";
 import type { CutKind, Stats } from "../../problem/record/result.ts";
 import { countCuts } from "../../problem/record/trace.ts";
 import { AT_UPPER, BASIC } from "../lp/basis.ts";

@@ -8,7 +8,7 @@
  * The LP's costs are scaled, but all values that this class takes and gives are in the objective's
  * units.
  */
-import { SPARSE_ENTRY_WORK } from "../../base/effort.ts";
+import { SPARSE_ENTRY_WORK } from "../../base/budgets.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import {

@@ -13,7 +13,7 @@
  */
 import { valueOf } from "../../problem/column_map.ts";
 import { CANCELLED_ENTRY, SparseVector } from "../../algebra/sparse/sparse_vector.ts";
-import { MAX_BISECTIONS } from "../../base/effort.ts";
+import { MAX_BISECTIONS } from "../../base/budgets.ts";
 import {
   DISCARD_MARGIN,
   EVALUATION_ERROR,

@@ -7,7 +7,7 @@
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
 import { gather, sweepOne, triangle } from "../../algebra/dense/triangle.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { REFINEMENT_STEPS } from "../../base/effort.ts";
+import { REFINEMENT_STEPS } from "../../base/budgets.ts";
 import { done, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { CERTIFICATE_MARGIN, EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { ceilIn, floorIn, nearestIn } from "../../problem/domain.ts";

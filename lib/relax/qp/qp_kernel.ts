@@ -5,7 +5,7 @@
  * that point.
  */
 import { RowStore } from "../../algebra/sparse/row_store.ts";
-import { REFINEMENT_STEPS } from "../../base/effort.ts";
+import { REFINEMENT_STEPS } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { CANCELLATION_RATIO, SIZE_FLOOR } from "../../base/tolerances.ts";
 import { clamp, nearestIn } from "../../problem/domain.ts";

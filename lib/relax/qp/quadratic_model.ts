@@ -1,6 +1,6 @@
 /** A quadratic objective in the dense form that the QP solver and the enumeration read. */
 import { addScaled } from "../../algebra/dense/vectors.ts";
-import { DENSE_SHARE } from "../../base/effort.ts";
+import { DENSE_SHARE } from "../../base/budgets.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import type { Affine } from "../../expr/graph/affine.ts";

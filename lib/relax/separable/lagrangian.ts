@@ -11,7 +11,7 @@
  * multipliers.
  */
 import { addScaled } from "../../algebra/dense/vectors.ts";
-import { LONG_TERM } from "../../base/effort.ts";
+import { LONG_TERM } from "../../base/budgets.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { EVALUATION_ERROR, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { PartTape } from "../../expr/calculus/part_tape.ts";

@@ -6,7 +6,7 @@
  * rows.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { MAX_BOX_RADIUS } from "../../base/effort.ts";
+import { MAX_BOX_RADIUS } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, INTEGRALITY, ROW_ROUNDING, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { type Affine, scale } from "../../expr/graph/affine.ts";

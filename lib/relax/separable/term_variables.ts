@@ -2,7 +2,7 @@
  * Finds the free variables that each term of an expression depends on, as long as they are at most
  * two. That is enough to recognise separable problems and chains.
  */
-import { LONG_TERM } from "../../base/effort.ts";
+import { LONG_TERM } from "../../base/budgets.ts";
 import { appended } from "../../base/lists.ts";
 import { type Affine, constant } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";

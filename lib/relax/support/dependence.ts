@@ -6,7 +6,7 @@
  */
 import { pivotOn } from "../../algebra/dense/pivot.ts";
 import { addMultiple, dotProduct } from "../../algebra/dense/vectors.ts";
-import { REFINEMENT_STEPS } from "../../base/effort.ts";
+import { REFINEMENT_STEPS } from "../../base/budgets.ts";
 import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import type { Selection } from "./selection.ts";
 

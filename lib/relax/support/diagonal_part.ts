@@ -3,7 +3,7 @@
  * (Frangioni and Gentile, 2007).
  */
 import { largeDiagonal } from "../../algebra/dense/diagonal.ts";
-import { MAX_DENSE_ORDER } from "../../base/effort.ts";
+import { MAX_DENSE_ORDER } from "../../base/budgets.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import type { Selection } from "./selection.ts";

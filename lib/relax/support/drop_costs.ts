@@ -9,7 +9,7 @@
  */
 import { gather, triangle } from "../../algebra/dense/triangle.ts";
 import { addScaled } from "../../algebra/dense/vectors.ts";
-import { MIN_PROGRESS } from "../../base/effort.ts";
+import { FEW_CANDIDATES, MIN_PROGRESS } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCARD_MARGIN } from "../../base/tolerances.ts";
 import { clamp } from "../../problem/domain.ts";
@@ -177,7 +177,7 @@ export class DropCosts {
   solveExactly(qp: SupportQp): boolean {
     const { selection, ids, count, values, lower, upper, multipliers } = this;
     const { size: n, fixedCosts } = selection;
-    const { sparseSupportShare, workingSetGrowth } = selection.problem.settings.subsets;
+    const { sparseSupportShare } = selection.problem.settings.subsets;
     const startSize = sparseSupportShare * n;
     const ranges = { lower: new Float64Array(n), upper: new Float64Array(n) };
     const coordinates = Array.from({ length: count }, (_, a) => a).filter((a) => ids[a] < n);
@@ -206,7 +206,7 @@ export class DropCosts {
       ) => steepness(b) - steepness(a));
       if (entering.length) {
         working = working.filter((a, k) => qp.values[k] !== 0 || !mayBeZero(a)).concat(
-          entering.slice(0, workingSetGrowth),
+          entering.slice(0, FEW_CANDIDATES),
         );
         continue;
       }

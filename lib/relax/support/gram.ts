@@ -2,7 +2,7 @@
  * The Hessian of a weighted sum of squares, which is the Gram matrix of its linear forms. Columns
  * are computed on demand, since most of a wide model's are never needed.
  */
-import { DENSE_SHARE } from "../../base/effort.ts";
+import { DENSE_SHARE } from "../../base/budgets.ts";
 import { indexInSorted } from "../../base/lists.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import type { QuadraticTerm } from "../../expr/graph/quadratic.ts";

@@ -8,6 +8,7 @@
  * The dual bound replaces w'Rw/2 by its tangent at the point found, which makes the problem
  * separable. So the bound is valid however inexact that point is.
  */
+import { FEW_CANDIDATES } from "../../base/budgets.ts";
 import { valueOf } from "../../problem/column_map.ts";
 import { addScaled } from "../../algebra/dense/vectors.ts";
 import type { Task } from "../../base/task.ts";
@@ -234,7 +235,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
   private *minimise(linear: Float64Array): Task<boolean> {
     const { selection, smoothPart, w, z, gradient, onCosts, states, diagonal } = this;
     const { size: n, maxCardinality, candidates, fixedCosts } = selection;
-    const { workingSetGrowth, overfullSupport } = selection.problem.settings.subsets;
+    const { overfullSupport } = selection.problem.settings.subsets;
     const staysActive = (j: number): boolean =>
       !smoothPart.isProjected[j] && (z[j] !== 0 || states[j] === ON);
     let active = Array.from(w.keys()).filter(staysActive);
@@ -257,7 +258,7 @@ export class PerspectiveKernel implements TreeKernel, Dual {
       const count = active.reduce((sum, j) => sum + z[j], 0);
       if (count > overfullSupport * (maxCardinality + n - candidates.length + 1)) return false;
       entering.sort((a, b) => onCosts[a] - onCosts[b]);
-      const growth = workingSetGrowth + active.length / 4;
+      const growth = FEW_CANDIDATES + active.length / 4;
       active = active.filter(staysActive).concat(entering.slice(0, growth));
     }
   }

@@ -10,7 +10,7 @@
  * range. A few other variables, such as an intercept, are always in the support.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { MAX_DENSE_ORDER } from "../../base/effort.ts";
+import { MAX_DENSE_ORDER } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { type Affine, isLinear } from "../../expr/graph/affine.ts";

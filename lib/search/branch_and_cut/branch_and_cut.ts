@@ -10,7 +10,7 @@
  *
  * All that belongs to one presolved program is in a `Run`. This class holds what outlives a restart.
  */
-import { SETUP_WORK } from "../../base/effort.ts";
+import { SETUP_WORK } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
 import { withCompression } from "../../presolve/epigraph/compression.ts";
@@ -86,8 +86,10 @@ export class BranchAndCut implements NodeSearch {
       }
       const { tree } = run;
       run.openRegions(regions);
+      // A checkpoint's regions may owe their bounds to cuts, which is no progress of this tree.
+      const firstBound = Math.max(run.rootBound, this.isPartial ? minBound(regions) : -Infinity);
       yield* tree.run(() =>
-        !this.isStrengthened && this.firstTreeBudget.isSpent(tree, run.workspace, run.rootBound)
+        !this.isStrengthened && this.firstTreeBudget.isSpent(tree, run.workspace, firstBound)
       );
       if (!tree.queue.size) return;
       // The first tree has been given up. Its dual bound, pseudocosts and nogoods remain.

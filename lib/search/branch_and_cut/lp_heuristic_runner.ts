@@ -2,14 +2,14 @@
  * Runs the primal heuristics that need a node's LP. At the root each runs as often as it declares. In
  * the tree they share the work with the tree itself, by the same score as under the scheduler.
  */
-import { BRIEF_WORK } from "../../base/effort.ts";
+import { BRIEF_WORK, ITEM_WORK, MAX_PASSES } from "../../base/budgets.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { postsolvePoint } from "../../problem/program.ts";
 import type { Region } from "../../problem/problem.ts";
 import { NODE_EFFORT, type RelaxationStatus } from "../../relax/polyhedral/relaxation.ts";
 import { type Account, type Claimant, WorkShares } from "../../scheduler/work_shares.ts";
 import { Diver } from "../lp_heuristics/diving.ts";
-import { type LpHeuristic, SLOW_ROOT_WORK } from "../lp_heuristics/heuristic.ts";
+import { isSlow, type LpHeuristic } from "../lp_heuristics/heuristic.ts";
 import { Pump } from "../lp_heuristics/pump.ts";
 import {
   fixAndPropagateRounding,
@@ -79,15 +79,15 @@ export class LpHeuristicRunner {
     const { workspace } = this;
     return this.runAtRoot(({ early, urgentRuns }) => {
       const hasIncumbent = workspace.cutoff < Infinity;
-      if (early === "while it pays" && hasIncumbent) return this.payingRuns;
+      if (early === "while it pays" && hasIncumbent) return MAX_PASSES;
       // Behind a slow root, cuts and a tree would keep a first point waiting for long.
-      const isUrgent = urgentRuns !== undefined && !hasIncumbent && workspace.work > SLOW_ROOT_WORK;
+      const isUrgent = urgentRuns !== undefined && !hasIncumbent && isSlow(workspace);
       return Number(early === "once" || isUrgent);
     });
   }
 
   beforeCuts(): Task<RelaxationStatus> {
-    return this.runAtRoot(({ early }) => early === "while it pays" ? this.payingRuns : 0);
+    return this.runAtRoot(({ early }) => early === "while it pays" ? MAX_PASSES : 0);
   }
 
   /** After the root's cuts. */
@@ -112,10 +112,6 @@ export class LpHeuristicRunner {
       if ((yield* this.run(entry, budget, rootBox)) && entry.heuristic.usesLp) return true;
     }
     return false;
-  }
-
-  private get payingRuns(): number {
-    return this.workspace.program.settings.scheduler.maxPayingRuns;
   }
 
   /** The work that one run may take, given the share of the work so far that it may take beside an incumbent. */
@@ -157,7 +153,7 @@ export class LpHeuristicRunner {
     this.charge(
       account,
       sideWork ??
-        this.workspace.program.settings.scheduler.lookWorkPerColumn *
+        ITEM_WORK *
           this.workspace.program.cost.length,
     );
     return sideWork !== undefined;

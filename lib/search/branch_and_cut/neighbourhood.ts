@@ -4,7 +4,7 @@
  * the LP are fixed (RINS: Danna, Rothberg and Le Pape, 2005). With none, the columns that are
  * integral in the LP are fixed, and the others kept to their two nearest values (RENS: Berthold, 2014).
  */
-import { SETUP_WORK } from "../../base/effort.ts";
+import { SETUP_WORK } from "../../base/budgets.ts";
 import { done, type Task } from "../../base/task.ts";
 import { INTEGRALITY, MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { applyChanges } from "../../presolve/program/changes.ts";
@@ -14,7 +14,7 @@ import type { Region } from "../../problem/problem.ts";
 import { bindingCuts } from "../../relax/polyhedral/cut_pool.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { Diver } from "../lp_heuristics/diving.ts";
-import { hasNarrowGap, type LpHeuristic, SLOW_ROOT_WORK } from "../lp_heuristics/heuristic.ts";
+import { hasNarrowGap, isSlow, type LpHeuristic } from "../lp_heuristics/heuristic.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
@@ -42,11 +42,11 @@ export function neighbourhoodSearch(
     name: "neighbourhood of the LP",
     early,
     rootRuns: early ? 0 : 1,
-    share: early ? 0 : workspace.settings.neighbourhoodShare,
+    share: early ? 0 : workspace.settings.heuristicShare,
     minWork: setupWork,
     usesLp: false,
     *run(budget, rootBox) {
-      if (early && (workspace.work < SLOW_ROOT_WORK || hasNarrowGap(workspace))) return undefined;
+      if (early && (!isSlow(workspace) || hasNarrowGap(workspace))) return undefined;
       const incumbent = early === "once" ? undefined : workspace.columns.incumbentValues();
       const box = neighbourhoodOf(workspace, rootBox, incumbent);
       if (!box) return undefined;

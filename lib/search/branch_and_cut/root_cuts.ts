@@ -2,7 +2,7 @@
  * The loop of integer cuts at the root: separate, solve the LP again, and stop when the bound
  * stalls. Cuts slow every node, so they are withdrawn again if they close little of the gap.
  */
-import { MAX_SLOW_PASSES } from "../../base/effort.ts";
+import { MAX_SLOW_PASSES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { IntegerCuts } from "../../cuts/integer_cuts.ts";

@@ -4,7 +4,7 @@
  * twice if its first tree does not end the search. `branch_and_cut.ts` decides the order.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { MAX_PASSES } from "../../base/effort.ts";
+import { MAX_PASSES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import type { Orbits } from "../../presolve/symmetry/orbits.ts";

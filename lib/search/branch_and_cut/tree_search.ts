@@ -4,7 +4,7 @@
  * and branches. A node is discarded only on a certified dual bound, on failed propagation, or on
  * the checker's verdict on its one remaining point.
  */
-import { MAX_PASSES } from "../../base/effort.ts";
+import { MAX_PASSES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";

@@ -3,7 +3,7 @@
  * minimum, that predicts the children's bounds. Otherwise pseudocosts do, which strong branching
  * initialises (reliability branching: Achterberg, Koch and Martin, 2005).
  */
-import { FEW_CANDIDATES } from "../../base/effort.ts";
+import { FEW_CANDIDATES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
 import { ceilIn, type Domain, floorIn } from "../../problem/domain.ts";

@@ -2,7 +2,7 @@
  * The engine for a continuous nonlinear problem, which needs no tree. One run of the interior point
  * method either solves it, or leaves its point and its bound to the other engines.
  */
-import { MAX_OPTIONAL_WORK } from "../../base/effort.ts";
+import { MAX_OPTIONAL_WORK } from "../../base/budgets.ts";
 import { done, type Task } from "../../base/task.ts";
 import { MIXED_GAP } from "../../base/tolerances.ts";
 import { isLinear } from "../../expr/graph/affine.ts";

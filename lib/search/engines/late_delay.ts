@@ -1,5 +1,5 @@
 /** The delay of the engines that are worth their setup only on a problem that has proved hard. */
-import { SHORT_SEARCH_WORK } from "../../base/effort.ts";
+import { SHORT_SEARCH_WORK } from "../../base/budgets.ts";
 import type { EngineInput } from "./engine.ts";
 
 /** Enough work for the first engine to finish an easy problem of this size. */

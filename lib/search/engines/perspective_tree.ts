@@ -3,7 +3,7 @@
  * term becomes its perspective. Squares are relaxed through their Gram matrix, and any other loss
  * through its data.
  */
-import { MAX_DENSE_ORDER } from "../../base/effort.ts";
+import { MAX_DENSE_ORDER } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { isIndicatorHandler } from "../../constraints/indicator.ts";
 import { offerGreedy } from "../../heuristics/primal/support_swaps.ts";

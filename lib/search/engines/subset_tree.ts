@@ -5,7 +5,7 @@
  * support has slots left. `relax/support/drop_costs.ts` gives the bounds, and `subset_leaves.ts`
  * fills the last two slots by enumeration.
  */
-import { MAX_DENSE_ORDER } from "../../base/effort.ts";
+import { MAX_DENSE_ORDER } from "../../base/budgets.ts";
 import { isIndicatorHandler } from "../../constraints/indicator.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";

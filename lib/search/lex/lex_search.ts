@@ -96,10 +96,6 @@ export class LexSearch implements Subsearch {
     return this.foremost?.sharedRoot?.();
   }
 
-  withFixings(open: OpenNode[]): OpenNode[] {
-    return this.foremost?.withFixings?.(open) ?? open;
-  }
-
   openBound(): number {
     const bounds = this.engines.map(({ subsolver }) => subsolver.openBound());
     return Math.max(this.inheritedBound, ...bounds.length ? bounds : [minBound(this.regions)]);

@@ -4,6 +4,7 @@
  * back. A dive that is cut short gives nothing, so one that falls behind its budget rounds several
  * columns at once. Successive dives take turns among five rules for choosing the column.
  */
+import { MAX_FAILURES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";
 import {
@@ -13,7 +14,7 @@ import {
 } from "../../relax/polyhedral/relaxation.ts";
 import { offerOrRepair } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
-import { type LpHeuristic, SLOW_ROOT_WORK } from "./heuristic.ts";
+import { isSlow, type LpHeuristic } from "./heuristic.ts";
 
 /** The direction in which a rule would round a column. The column with the smallest score is rounded first. */
 interface Preference {
@@ -86,7 +87,7 @@ export class Diver implements LpHeuristic {
 
   /** `isHurried` says that LPs are slow, as they are also taken to be behind a slow root with no incumbent. */
   constructor(private readonly workspace: Workspace, private readonly isHurried = false) {
-    this.share = workspace.settings.divingShare;
+    this.share = workspace.settings.heuristicShare;
   }
 
   *run(budget: number): Task<number> {
@@ -107,8 +108,8 @@ export class Diver implements LpHeuristic {
 
   /** The next rule in turn. If LPs are slow, the turns start from the rule that takes the fewest. */
   private takeRule(): Rule {
-    const { work, cutoff } = this.workspace;
-    const isHurried = this.isHurried || (work > SLOW_ROOT_WORK && cutoff === Infinity);
+    const { cutoff } = this.workspace;
+    const isHurried = this.isHurried || (isSlow(this.workspace) && cutoff === Infinity);
     const index = isHurried && !this.hasDived ? RULES.indexOf(upwards) : this.nextRule;
     this.hasDived = true;
     this.nextRule = (index + 1) % RULES.length;
@@ -130,7 +131,7 @@ export class Diver implements LpHeuristic {
     while (verdict !== "integral") {
       const budgetSpent = (workspace.work - startWork) / budget;
       if (budgetSpent > 1) break;
-      if (backtracks > settings.maxDiveBacktracks || stalls > settings.maxDiveStalls) break;
+      if (backtracks > settings.maxDiveBacktracks || stalls > MAX_FAILURES) break;
       let next: Rounding[] | undefined;
       if (verdict === "fractional") {
         const count = relaxation.fractional.length;

@@ -32,8 +32,10 @@ export interface LpHeuristic {
   run(budget: number, rootBox: Region): Task<number | undefined>;
 }
 
-/** A root LP that takes this much work is slow: heuristics then run before the cuts, and spare LPs. */
-export const SLOW_ROOT_WORK = 3e7;
+/** Whether the root's LP has been slow. Heuristics then run before the cuts, and spare LPs. */
+export function isSlow({ work, settings }: Workspace): boolean {
+  return work > settings.cheapWork;
+}
 
 /** Whether the incumbent is so near the LP's objective that a rough heuristic is unlikely to beat it. */
 export function hasNarrowGap({ cutoff, relaxation, program }: Workspace): boolean {

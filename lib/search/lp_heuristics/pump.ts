@@ -5,6 +5,7 @@
  * distance (Achterberg and Berthold, 2007). The rounding threshold is random (Bertacco, Fischetti and
  * Lodi, 2007).
  */
+import { ITEM_WORK } from "../../base/budgets.ts";
 import { scramble, seededRandom } from "../../base/random.ts";
 import type { Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
@@ -56,7 +57,7 @@ export class Pump implements LpHeuristic {
       const lpWork = lp.work;
       this.setObjective(lp, target, z);
       const status = yield* lp.solve(Infinity);
-      const passWork = workspace.program.settings.scheduler.lookWorkPerColumn * discrete.length;
+      const passWork = ITEM_WORK * discrete.length;
       const roundWork = completionWork + lp.work - lpWork + passWork;
       sideWork += roundWork;
       workspace.addSideWork(roundWork);

@@ -5,7 +5,7 @@
  * until the leaf's dual bound meets its objective. Both tree searches use these functions.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { SETUP_WORK } from "../../base/effort.ts";
+import { SETUP_WORK } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { MAX_DISCRETE_VALUE, MIXED_GAP, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Ranges } from "../../expr/graph/graph.ts";

@@ -7,7 +7,7 @@
  * Bounds are encoded as in `conflicts.ts`: an end is 2·column for a lower bound and 2·column + 1 for
  * an upper bound, whose value is negated. A bound holds if the end's current value is at least its own.
  */
-import { POOL_SIZE } from "../../base/effort.ts";
+import { FEW_CANDIDATES, POOL_SIZE } from "../../base/budgets.ts";
 import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { IMPLIED, type Propagator } from "../../presolve/rows/propagation.ts";
 import type { Domain } from "../../problem/domain.ts";
@@ -167,13 +167,13 @@ export class Nogoods {
 
   private add(conflict: Conflict | undefined): void {
     if (!conflict?.ends.length) return;
-    const { recent, settings } = this;
+    const { recent } = this;
     const { ends, values } = conflict;
     const nogood: Nogood = { ends, values, lastUsed: this.count };
     this.count++;
     this.bumpActivities(ends);
     recent.unshift(nogood);
-    if (recent.length > settings.recentNogoods) recent.pop();
+    if (recent.length > FEW_CANDIDATES) recent.pop();
     if (ends.length === 1) this.units.push(nogood);
     else if (ends.length <= this.maxLength) this.store(nogood);
     if (this.stored.length > POOL_SIZE) this.forgetOlderHalf();

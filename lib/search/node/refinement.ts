@@ -3,7 +3,7 @@
  * the relaxation from doing so. The continuous problem is solved again in coordinates that are centred
  * on a nearby point and better conditioned, for as long as each solve halves the gap.
  */
-import { MAX_PASSES } from "../../base/effort.ts";
+import { MAX_PASSES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
 import type { Coordinates } from "../../presolve/coordinates/local.ts";

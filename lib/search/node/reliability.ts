@@ -5,7 +5,7 @@
  * simplex pivots. Scores are weighted by conflict activity, as in hybrid branching (Achterberg and
  * Berthold, 2009).
  */
-import { MAX_FAILURES } from "../../base/effort.ts";
+import { MAX_FAILURES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
 import { ceilIn, floorIn } from "../../problem/domain.ts";

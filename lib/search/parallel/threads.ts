@@ -4,7 +4,7 @@
  * of another's. It keeps a list of each worker's nodes, so a worker that dies loses nothing. Until the first
  * worker gets nodes it runs the primal heuristics. Messages arrive by the clock, so runs do not repeat exactly.
  */
-import { BRIEF_WORK } from "../../base/effort.ts";
+import { BRIEF_WORK } from "../../base/budgets.ts";
 import type { SearchOptions } from "../engines/engine.ts";
 import { ModelError } from "../../base/error.ts";
 import { SLICE_MS, type Task } from "../../base/task.ts";

@@ -3,7 +3,7 @@
  * searches the open nodes that it is given in short turns. Between turns it reads its messages, and reports
  * its new points, its bound and now and then its open nodes. While it has none, it may run the primal heuristics.
  */
-import { BACKGROUND_SHARE } from "../../base/effort.ts";
+import { BACKGROUND_SHARE } from "../../base/budgets.ts";
 import { SLICE_MS, type Task } from "../../base/task.ts";
 import { auxiliaryContext, type Context } from "../../incumbents/context.ts";
 import type { Goal } from "../../incumbents/gap.ts";

@@ -52,7 +52,8 @@ export const MAX_BOX_RADIUS = 1e24;
  * that no success has made up for.
  */
 export const MAX_FAILURES = 8;
-/** A choice that is made often, and so must be quick, looks at this many candidates. */
+/** A choice that is made often, and so must be quick, takes this many candidates: to branch on, to
+ * divide a cut by, to join a working set, or to check as recent nogoods. */
 export const FEW_CANDIDATES = 8;
 /** A search for any one variable or swap that passes a cheap test gives up after this many. */
 export const MAX_TRIES = 40;
