@@ -80,10 +80,6 @@ export const PRESOLVE = {
 
   /** A geometric mean of more factors than this is split into an atom for each. */
   maxMeanFactors: 4,
-  /** A sum of squares is compressed by QR if it has at least this many terms for each variable. */
-  minSquaresPerVariable: 2,
-  /** A diagonal is taken out of a quadratic only if it holds this fraction of the trace. */
-  minDiagonalShare: 0.02,
 
   // The presolve of a program.
 

@@ -205,35 +205,14 @@ Deno.test("a tour has a good point before its table is reformulated", async () =
   assert.deepEqual([result.steps.at(-1)!.source, result.route], ["local search", []]);
 });
 
-const CLIENTS = 70;
-const APART = Array.from({ length: CLIENTS }, (_, i) => [i * 37 % 101, i * i % 89]);
-const DISTANCES = APART.map(([a, b]) => APART.map(([c, d]) => Math.abs(a - c) + Math.abs(b - d)));
-const WAYS = `sum(${JSON.stringify(DISTANCES)} .* x, 2)`;
-const centres = () =>
-  model().binary("x", { size: [CLIENTS, CLIENTS] })
-    .binary("open", { size: CLIENTS }).subjectTo(["sum(x, 2) == 1", "x <= open", "sum(open) == 3"]);
-
-Deno.test("depots move with their clients when the longest distance counts, however that is written", () => {
-  let least = Infinity;
-  for (let a = 0; a < CLIENTS; a++) {
-    for (let b = 0; b < a; b++) {
-      for (let c = 0; c < b; c++) {
-        least = Math.min(least, Math.max(...DISTANCES.map((to) => Math.min(to[a], to[b], to[c]))));
-      }
-    }
-  }
-  const plans = [
-    centres().minimize(`max(${WAYS})`),
-    centres().continuous("z").subjectTo(`z >= ${WAYS}`).minimize("z"),
-  ];
-  for (const plan of plans) assertClose(anneal(plan, 5e6).best, least, 1e-9);
-});
+const ARGUMENTS = 70;
+const WEIGHTS = Array.from({ length: ARGUMENTS }, (_, i) => i * 37 % 101 + i * i % 89);
 
 Deno.test("incremental updates of counts and maxima with many arguments agree with a fresh evaluation", () => {
   const { formulation } = writtenOf(
-    model().integer("x", { size: CLIENTS, min: 0, max: 3 })
-      .binary("y", { size: CLIENTS }).binary("used").subjectTo("y <= used")
-      .minimize(`max([${DISTANCES[0]}] .* x - 9 * y) + max(x) + 5 * used`).toJSON(),
+    model().integer("x", { size: ARGUMENTS, min: 0, max: 3 })
+      .binary("y", { size: ARGUMENTS }).binary("used").subjectTo("y <= used")
+      .minimize(`max([${WEIGHTS}] .* x - 9 * y) + max(x) + 5 * used`).toJSON(),
   );
   const graph = new InvariantGraph(localModelOf(formulation));
   assert.equal(graph.invariants.smoothingOutputs.filter((value) => value >= 0).length, 3);
@@ -245,7 +224,7 @@ Deno.test("incremental updates of counts and maxima with many arguments agree wi
     // Long spells of mostly zeros make the largest values fall.
     const rises = move % 200 < 30;
     for (let k = own.int(1, 8); k > 0; k--) {
-      const j = own.int(0, 2 * CLIENTS - 1);
+      const j = own.int(0, 2 * ARGUMENTS - 1);
       state.set(j, rises ? own.int(0, formulation.upper[j]) : 0);
       state.propagate();
     }
@@ -257,51 +236,3 @@ Deno.test("incremental updates of counts and maxima with many arguments agree wi
     }
   }
 });
-
-Deno.test(
-  "rectangles are packed lower than on shelves, with `or` and with each big-M form",
-  SLOW,
-  () => {
-    const n = 20;
-    const dice = new Dice(3);
-    const w = dice.list(n, () => dice.int(5, 60));
-    const h = dice.list(n, () => dice.int(5, 40));
-    const shelves: { used: number; height: number }[] = [];
-    for (const k of [...w.keys()].sort((a, b) => h[b] - h[a])) {
-      const shelf = shelves.find(({ used }) => used + w[k] <= 100);
-      if (shelf) shelf.used += w[k];
-      else shelves.push({ used: w[k], height: h[k] });
-    }
-    const sides = [
-      "x[i] + w[i] <= x[j]",
-      "x[j] + w[j] <= x[i]",
-      "y[i] + h[i] <= y[j]",
-      "y[j] + h[j] <= y[i]",
-    ];
-    const unless = (...offs: string[]) => sides.map((side, k) => `${side} + 1000 * (${offs[k]})`);
-    const four = unless("1 - a[i, j]", "1 - a[j, i]", "1 - b[i, j]", "1 - b[j, i]");
-    for (
-      const apart of [
-        [sides.join(" or ")],
-        [...four, "a[i, j] + a[j, i] + b[i, j] + b[j, i] >= 1"],
-        [...four, "a[i, j] + a[j, i] + b[i, j] + b[j, i] == 1"],
-        unless(
-          "a[i, j] + b[i, j]",
-          "1 - a[i, j] + b[i, j]",
-          "1 + a[i, j] - b[i, j]",
-          "2 - a[i, j] - b[i, j]",
-        ),
-      ]
-    ) {
-      const plan = model().data({ w, h }).continuous("x", { size: n, min: 0, max: 100 })
-        .continuous("y", { size: n, min: 0, max: 900 }).subjectTo("x + w <= 100").minimize(
-          "max(y + h)",
-        );
-      if (apart.length > 1) plan.binary("a", { size: [n, n] }).binary("b", { size: [n, n] });
-      plan.subjectTo(apart.map((row) => `${row} for i in 1:${n}, j in i + 1:${n}`));
-      const shelved = shelves.reduce((sum, { height }) => sum + height, 0);
-      const goal = 0.95 * shelved;
-      assert.ok(anneal(plan, 2e7, undefined, goal).best < goal, apart.at(-1));
-    }
-  },
-);

@@ -4,10 +4,8 @@
  */
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
-import { Tape } from "../../lib/expr/calculus/tape.ts";
 import type { Problem } from "../../lib/problem/problem.ts";
 import { NO_IMPLICATIONS, type Program } from "../../lib/problem/program.ts";
-import { withDiagonals } from "../../lib/presolve/epigraph/diagonal.ts";
 import { liftToProgram } from "../../lib/presolve/epigraph/epigraph.ts";
 import { applyChanges } from "../../lib/presolve/program/changes.ts";
 import { presolve } from "../../lib/presolve/program/presolve.ts";
@@ -17,7 +15,7 @@ import { Propagator } from "../../lib/presolve/rows/propagation.ts";
 import { model } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, enumerate } from "../support/brute_force.ts";
-import { assertCovered, Dice, seeds } from "../support/dice.ts";
+import { assertCovered, seeds } from "../support/dice.ts";
 import { plantModel } from "../support/plant_model.ts";
 import { boxAt, choicesOf, problemOf, withOracle } from "../support/programs.ts";
 import { build } from "../support/random_model.ts";
@@ -136,24 +134,5 @@ Deno.test("no tightened row or bound cuts off a feasible point", () => {
         assert.ok(sum >= row.lower - rounding && sum <= row.upper + rounding, `seed ${seed}`);
       }
     }
-  }
-});
-
-Deno.test("taking a diagonal out of a quadratic keeps its values, and never raises them", () => {
-  for (const seed of seeds(20)) {
-    const dice = new Dice(seed);
-    const n = dice.int(2, 6);
-    const A = dice.list(2 * n, () => dice.list(n, () => dice.normal()));
-    const problem = problemOf(
-      model().continuous("x", { size: n, min: 0 }).binary("z", { size: n })
-        .minimize(`sum((${JSON.stringify(A)} * x - 1).^2) + sum(z)`).subjectTo("x <= 4 z").toJSON(),
-    );
-    const split = finish(withDiagonals(problem));
-    assert.notDeepEqual(split.cost.sum, problem.cost.sum, `seed ${seed}`);
-    const x = Float64Array.from(problem.domains, () => dice.real(0, 4));
-    const before = new Tape(problem.nodes, [problem.cost.sum]).evaluate(x);
-    const after = new Tape(split.nodes, [split.cost.sum]).evaluate(x);
-    assertClose(after, before, 1e-8, `seed ${seed}`);
-    assert.ok(after <= before + 1e-13 * Math.abs(before), `seed ${seed}`);
   }
 });

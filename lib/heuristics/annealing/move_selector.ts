@@ -12,9 +12,7 @@ import { coinFlip } from "../sampling.ts";
 import { BasicMoves } from "./basic_moves.ts";
 import { DirectedMoves } from "./directed_moves.ts";
 import { type ChainStyle, EjectionChain } from "./ejection_chain.ts";
-import { FacilityMoves } from "./facility_moves.ts";
 import type { Guide } from "./guide.ts";
-import { PlacementMoves } from "./placement_moves.ts";
 
 /** Makes the first changes of a move. False if it found none to make. */
 type MoveStart = (style: ChainStyle) => boolean;
@@ -55,8 +53,6 @@ export class MoveSelector {
     this.chain = new EjectionChain(evaluator, matrix, random);
     const basic = new BasicMoves(this.chain);
     const directed = new DirectedMoves(this.chain);
-    const placements = PlacementMoves.of(this.chain);
-    const facilities = FacilityMoves.of(this.chain);
     const hasBottleneck = precedences || invariants.smoothingOutputs.some((value) => value >= 0);
 
     this.generalKinds = [];
@@ -70,15 +66,6 @@ export class MoveSelector {
     if (permutations.length) add(() => basic.reorderPermutation(), "equations");
     if (hasBottleneck) add((style) => directed.lowerObjective(style), "equations", "ejecting");
     if (precedences) add((style) => directed.overtake(style), "equations");
-    if (placements) {
-      add(() => placements.placeBeside(), "equations");
-      add(() => placements.swap(), "equations");
-    }
-    if (facilities) {
-      add(() => facilities.swap(), "equations", "allRows");
-      add(() => facilities.open(), "equations", "allRows");
-      add(() => facilities.close(), "equations", "allRows");
-    }
     this.repairKinds = kindsOf(
       (style) => directed.repairViolatedRow(style) ?? basic.stepAnyVariable(),
       ["equations", "ejecting", "allRows", "greedy"],

@@ -13,8 +13,6 @@
 import { SETUP_WORK } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import type { Context } from "../../incumbents/context.ts";
-import { withCompression } from "../../presolve/epigraph/compression.ts";
-import { withDiagonals } from "../../presolve/epigraph/diagonal.ts";
 import { liftToProgram } from "../../presolve/epigraph/epigraph.ts";
 import { applyChanges } from "../../presolve/program/changes.ts";
 import { presolve } from "../../presolve/program/presolve.ts";
@@ -142,7 +140,7 @@ export class BranchAndCut implements NodeSearch {
   private *solveFirstRoot(): Task<void> {
     const { root } = this.options;
     this.context.trace.enterPhase("presolve");
-    const problem = yield* withDiagonals(yield* withCompression(this.context.problem));
+    const { problem } = this.context;
     const program = yield* liftToProgram(problem, problem.settings.presolve.longArgument);
     const presolving = root?.presolves[0] ?? { keepsChoices: this.keepsChoices };
     const run = yield* this.startRun(program, presolving);
