@@ -45,16 +45,22 @@ export class Dice {
  * The share of its seeds that each property test takes. CI sets `LEXCUT_ROUNDS=1`, and a greater
  * number tries more.
  */
-const ROUNDS = Number(Deno.env.get("LEXCUT_ROUNDS") ?? 0.25);
+function rounds(): number {
+  return Number(Deno.env.get("LEXCUT_ROUNDS") ?? 0.25);
+}
 
 /** The options of a test on a large model, which only a run with all the seeds has time for. */
-export const SLOW = { ignore: ROUNDS < 1 };
+export const SLOW = {
+  get ignore() {
+    return rounds() < 1;
+  },
+};
 
 /** Asserts that the seeds have reached some case often enough, which takes all of them. */
 export function assertCovered(isCovered: boolean, message?: string): void {
-  assert.ok(isCovered || ROUNDS < 1, message);
+  assert.ok(isCovered || rounds() < 1, message);
 }
 
 export function seeds(count: number): number[] {
-  return Array.from({ length: Math.ceil(count * ROUNDS) }, (_, k) => k);
+  return Array.from({ length: Math.ceil(count * rounds()) }, (_, k) => k);
 }

@@ -84,7 +84,7 @@ export class LossKernel implements TreeKernel {
       entering = [];
       if (outcome === "failed") return false;
       if (outcome === "infeasible") {
-        if (prover.provesInfeasible(box, multipliers)) this.bound = Infinity;
+        if (prover.provesInfeasible(box, qp.ray.subarray(working.length))) this.bound = Infinity;
         if (this.bound === Infinity || !members.size) return this.bound === Infinity;
         // The rows need variables outside the working set, so this node does without perspectives.
         penalty.members = [];

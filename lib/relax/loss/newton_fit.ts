@@ -16,7 +16,7 @@ import { TaylorModel } from "./taylor_model.ts";
 
 /**
  * How a step ended. After "moved" and "stalled" the point satisfies the rows. "infeasible" leaves a
- * Farkas ray in the QP's multipliers.
+ * Farkas ray in the QP.
  */
 export type StepOutcome = "moved" | "stalled" | "infeasible" | "failed";
 

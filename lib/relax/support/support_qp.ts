@@ -22,8 +22,9 @@ import type { Quadratic, Selection } from "./selection.ts";
 export class SupportQp {
   /** The values of the variables, and the activities of the rows. */
   values: Float64Array = new Float64Array(0);
-  /** If the support is infeasible, these are a Farkas ray. */
   multipliers: Float64Array = new Float64Array(0);
+  /** If the support is infeasible: a Farkas ray. */
+  ray: Float64Array = new Float64Array(0);
   /** 1 if the item is active at its lower limit, -1 at its upper limit, and otherwise 0. */
   sides: Int8Array = new Int8Array(0);
   /** The minimum less the model's value at its origin, without fixed costs. */
@@ -202,10 +203,10 @@ export class SupportQp {
         }
       }
       if (step === Infinity) {
-        for (let i = 0; i < size; i++) {
-          multipliers[i] = sides[i] && direction * tableau[i * size + p];
-        }
-        multipliers[p] = direction;
+        this.ray = multipliers.subarray(0, size).map((_, i) =>
+          sides[i] && direction * tableau[i * size + p]
+        );
+        this.ray[p] = direction;
         return false;
       }
       for (let i = 0; i < size; i++) {
