@@ -139,6 +139,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       5034767,
       5035379,
       6000020,
+      6002896,
     ]
   ) {
     await assertAnswered(seed);

@@ -6,7 +6,7 @@
  * No double is the exact minimiser, so a free variable keeps a small reduced cost, and over a wide
  * range that ruins the bound. Once Newton's decrement d'Hd of the next step d is below any gap, the
  * tangent is therefore taken that step further: its gradient gains H·d, and its value is charged
- * the decrement.
+ * a multiple of the decrement.
  */
 import { REFINEMENT_STEPS } from "../../base/budgets.ts";
 import { CONVERGED, EVALUATION_ERROR } from "../../base/tolerances.ts";
@@ -104,7 +104,8 @@ export class SqpBound {
     certificate.reducedCosts.set(point.gradient);
     certificate.sizes.set(point.gradientSizes);
     if (this.step.some(Boolean)) {
-      certificate.value -= Math.abs(this.computeDecrement());
+      // The curvature on the way to the minimum may be only this share of H, as for a quartic.
+      certificate.value -= Math.abs(this.computeDecrement()) / KEPT_CURVATURE;
       for (let p = 0; p < point.freeCount; p++) {
         certificate.reducedCosts[free[p]] += this.gradientChange[p];
         certificate.sizes[free[p]] += this.changeSizes[p];
