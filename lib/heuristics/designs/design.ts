@@ -2,11 +2,12 @@
 import { ITEM_WORK } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY } from "../../base/tolerances.ts";
+import type { Affine } from "../../expr/graph/affine.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { valueOf } from "../../problem/column_map.ts";
 import { nextIn } from "../../problem/domain.ts";
 import { nearestToZero, type Problem } from "../../problem/problem.ts";
-import type { Change, DesignCriterion } from "./design_criterion.ts";
+import type { Change, Criterion } from "./design_criterion.ts";
 
 export class Design {
   readonly x: Float64Array;
@@ -19,12 +20,13 @@ export class Design {
   /** The work done outside the criteria. */
   private ownWork = 0;
 
-  /** The objective is the sum of the criteria and of the problem's linear costs. */
+  /** The objective is the sum of the criteria and of the terms of `sum` that are variables. */
   constructor(
     private readonly problem: Problem,
-    private readonly criteria: readonly DesignCriterion[],
+    private readonly criteria: readonly Criterion[],
+    sum: Affine,
   ) {
-    const { cost: { sum }, rows, domains } = problem;
+    const { rows, domains } = problem;
     this.x = nearestToZero(problem);
     this.costs = new Float64Array(domains.length);
     for (let k = 0; sum.ids[k] < FIRST_NODE; k++) this.costs[sum.ids[k]] = sum.coefficients[k];
@@ -49,14 +51,21 @@ export class Design {
     return isAllowed ? { variable, step: value - this.x[variable] } : undefined;
   }
 
+  /** Starts anew, from the first values of a point. */
+  moveTo(point: Float64Array): void {
+    const { x, activities, problem } = this;
+    x.set(point.subarray(0, x.length));
+    problem.rows.forEach((row, i) => activities[i] = valueOf({ ...row, constant: 0 }, x));
+    for (const criterion of this.criteria) criterion.reset(x);
+  }
+
   /**
    * Starts anew. It raises the variables in this order while the rows allow it, and goes round
    * again while that mends any. True if the point then satisfies them.
    */
   *fill(order: readonly number[]): Task<boolean> {
     const { x, activities, problem } = this;
-    x.set(nearestToZero(problem));
-    problem.rows.forEach((row, i) => activities[i] = valueOf({ ...row, constant: 0 }, x));
+    this.moveTo(nearestToZero(problem));
     for (let round = 0, hasMoved = true; hasMoved; round++) {
       hasMoved = false;
       for (const j of order) {
@@ -73,13 +82,17 @@ export class Design {
     return true;
   }
 
-  /** What a move would add to the objective. Infinity if it is not feasible. */
+  /** What a move would add to the objective, whether or not the rows allow it. */
   costOf(first: Change, second: Change): number {
-    if (this.riseInViolation([first, second]) > 0) return Infinity;
-    let cost = first.step * (this.costs[first.variable] ?? 0) +
-      second.step * (this.costs[second.variable] ?? 0);
-    for (const criterion of this.criteria) cost += criterion.costOf(first, second);
+    const { costs, criteria } = this;
+    let cost = first.variable < 0 ? 0 : first.step * costs[first.variable];
+    if (second.variable >= 0) cost += second.step * costs[second.variable];
+    for (let k = 0; k < criteria.length; k++) cost += criteria[k].costOf(first, second);
     return cost;
+  }
+
+  allows(first: Change, second: Change): boolean {
+    return this.riseInViolation([first, second]) <= 0;
   }
 
   apply(first: Change, second: Change): void {

@@ -26,10 +26,21 @@ export interface Change {
   step: number;
 }
 
+/** A term of the objective, which prices a move of one or two variables. */
+export interface Criterion {
+  /** The arithmetic done so far. */
+  readonly work: number;
+  /** Starts from a point. */
+  reset(x: Float64Array): void;
+  /** What a move would add to the objective. */
+  costOf(first: Change, second: Change): number;
+  /** Makes a move, which has led to the point `x`. */
+  apply(first: Change, second: Change, x: Float64Array): void;
+}
+
 const NO_FOOTPRINT: Footprint = { vectors: [], rates: [], products: [] };
 
-export class DesignCriterion {
-  /** The arithmetic done so far. */
+export class DesignCriterion implements Criterion {
   work = 0;
   private readonly pencil: Pencil;
   private readonly footprints: Footprint[];
@@ -131,7 +142,6 @@ export class DesignCriterion {
     return -this.weight * fall;
   }
 
-  /** Makes a move, which has led to the point `x`. */
   apply(first: Change, second: Change, x: Float64Array): void {
     this.costOf(first, second);
     // An update that mends a singular matrix cancels most of its digits.

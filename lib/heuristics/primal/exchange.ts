@@ -1,8 +1,9 @@
 /**
- * Exchanges for optimal designs: an objective of `logdet` and `trace(inv(…))` terms in discrete
- * variables, under linear rows. Each move takes a run out of the design and weighs every run that
- * could replace it, as in Cook and Nachtsheim (1980). The replacement is drawn by a heat bath, and
- * runs of ever more sweeps cool it to a local optimum.
+ * Exchanges in discrete variables under linear rows, where a move of two variables can be priced in
+ * closed form: for `logdet` and `trace(inv(…))` terms, and for a dense quadratic. Each move takes a
+ * step off one variable and weighs every step that could replace it, as Cook and Nachtsheim (1980)
+ * do for the runs of a design. The replacement is drawn by a heat bath, and runs of ever more sweeps
+ * cool it to a local optimum.
  */
 import { seededRandom, shuffled } from "../../base/random.ts";
 import { done, type Task, WORK_PER_PAUSE } from "../../base/task.ts";
@@ -19,32 +20,39 @@ import {
 } from "../../problem/problem.ts";
 import type { Subsolver } from "../../scheduler/subsolver.ts";
 import { Design } from "../designs/design.ts";
-import { type Change, DesignCriterion } from "../designs/design_criterion.ts";
-import type { PrimalHeuristic } from "./heuristic.ts";
+import { type Change, type Criterion, DesignCriterion } from "../designs/design_criterion.ts";
+import { QuadraticCriterion } from "../designs/quadratic_criterion.ts";
+import { splitObjective } from "../incremental/dense_quadratic.ts";
+import { type PrimalHeuristic, shortSearchWork } from "./heuristic.ts";
 
+/** A move that costs this many temperatures more than another is drawn about once in 1e8. */
+const HOPELESS = -Math.log(Number.EPSILON) / 2;
 const NO_CHANGE: Change = { variable: -1, step: 0 };
 
-/** It starts at once, since a large design's first relaxation takes longer than a good point. */
+/** On a design it starts at once, since the first relaxation takes longer than a good point. */
 export const EXCHANGE: PrimalHeuristic = {
   name: "exchange",
   delay: ({ problem }) =>
-    problem.nodes.some(isSpectral) ? 1 / problem.settings.scheduler.heuristicEffort : Infinity,
+    (problem.nodes.some(isSpectral) ? 1 : shortSearchWork(problem)) /
+    problem.settings.scheduler.heuristicEffort,
   start(site) {
     const problem = withoutDerivedVariables(site.problem);
-    const { nodes, cost: { sum }, domains } = problem;
+    const { nodes, cost, domains } = problem;
     if (problem.nonlinear.length || problem.indicators || hasContinuous(problem)) {
       return done(undefined);
     }
-    const criteria: DesignCriterion[] = [];
-    for (const [k, id] of sum.ids.entries()) {
+    const { form, rest } = splitObjective({ ...problem, objective: cost.sum });
+    const criteria: Criterion[] = form ? [new QuadraticCriterion(form, domains.length)] : [];
+    for (const [k, id] of rest.ids.entries()) {
       if (id < FIRST_NODE) continue;
       const node = nodes[id - FIRST_NODE];
       const criterion = isSpectral(node) && node.args.every(isLinear) &&
-        DesignCriterion.of(node, sum.coefficients[k], domains.length);
+        DesignCriterion.of(node, rest.coefficients[k], domains.length);
       if (!criterion) return done(undefined);
       criteria.push(criterion);
     }
-    return done(criteria.length ? new Exchanges(site, problem, criteria) : undefined);
+    if (!criteria.length) return done(undefined);
+    return done(new Exchanges(site, problem, new Design(problem, criteria, rest)));
   },
 };
 
@@ -52,7 +60,6 @@ class Exchanges implements Subsolver {
   readonly warmUpWork: number;
   private readonly random = seededRandom(11);
   private readonly free: readonly number[];
-  private readonly design: Design;
   /** The mean cost of the best move at a local optimum, which is the unit of temperature. */
   private stiffness = 0;
   /** The number of sweeps in the next run's cooling. */
@@ -64,11 +71,11 @@ class Exchanges implements Subsolver {
   constructor(
     private readonly context: Context,
     private readonly problem: Problem,
-    criteria: readonly DesignCriterion[],
+    private readonly design: Design,
   ) {
     this.free = unfixedVariables(problem);
-    this.design = new Design(problem, criteria);
-    this.warmUpWork = problem.settings.subsets.subsetHeadStart;
+    // Nothing else finds good designs, whereas the engines end most quadratics quickly.
+    this.warmUpWork = problem.nodes.some(isSpectral) ? problem.settings.subsets.subsetHeadStart : 0;
   }
 
   get work(): number {
@@ -78,7 +85,11 @@ class Exchanges implements Subsolver {
   /** Cools from a random temperature, and then descends to a local optimum. */
   *run(): Task<void> {
     const { design, problem, random } = this;
-    if (!this.stiffness && !(yield* design.fill(shuffled(this.free, random)))) return;
+    const { best } = this.context.incumbents;
+    if (!this.stiffness) {
+      if (best) design.moveTo(best.values);
+      else if (!(yield* design.fill(shuffled(this.free, random)))) return;
+    }
     const temperature = problem.settings.subsets.exchangeTemperature * this.stiffness * random();
     for (let left = Math.round(this.sweeps); left > 0 && temperature > 0; left--) {
       yield* this.sweep(temperature * left / Math.round(this.sweeps));
@@ -94,6 +105,8 @@ class Exchanges implements Subsolver {
   private *sweep(temperature: number): Task<boolean> {
     const { design, random, free } = this;
     const lowerable = free.filter((j) => design.changeOf(j, -1));
+    /** No change, and then by variable its step up, if it has one. */
+    const raises = [NO_CHANGE, ...Array.from(design.x, (_, j) => design.changeOf(j, 1))];
     // Rounding must not make a descent cycle among equal designs.
     const minGain = CONVERGED * (Math.abs(this.context.incumbents.best?.objective ?? 0) || 1);
     let hasMoved = false;
@@ -107,17 +120,24 @@ class Exchanges implements Subsolver {
       let best: Change | undefined;
       let bestScore = noisy(-minGain);
       let leastCost = Infinity;
-      for (let k = -1; k < free.length; k++) {
-        const into = k < 0 ? NO_CHANGE : design.changeOf(free[k], 1);
+      for (const into of raises) {
         if (!into || into.variable === j) continue;
         const cost = design.costOf(out, into);
+        // No draw is likely to make up for a cost this far above the best.
+        const mayWin = cost - HOPELESS * temperature < bestScore;
+        if (!(mayWin || cost < leastCost) || !design.allows(out, into)) continue;
         leastCost = Math.min(leastCost, cost);
         const score = noisy(cost);
         if (!(score < bestScore)) continue;
         best = into;
         bestScore = score;
       }
-      if (best) design.apply(out, best);
+      if (best) {
+        design.apply(out, best);
+        for (const { variable } of [out, best]) {
+          if (variable >= 0) raises[variable + 1] = design.changeOf(variable, 1);
+        }
+      }
       hasMoved ||= best !== undefined;
       if (leastCost < Infinity) {
         regret += Math.abs(leastCost);
