@@ -285,7 +285,7 @@ for (const op of Object.keys(FUNCTIONS) as Operation[]) {
         if (isSmooth) smoothCount++;
       }
       assertCovered(definedCount >= 10, `${op} ${node.params} was defined ${definedCount} times`);
-      assert.ok(smoothCount >= 10 || isLogic(op), `${op} was smooth ${smoothCount} times`);
+      assertCovered(smoothCount >= 10 || isLogic(op), `${op} was smooth ${smoothCount} times`);
       checkDomain(node);
       checkTails(node);
     }

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { model, type Result } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
-import { Dice, seeds } from "../support/dice.ts";
+import { Dice, seeds, SLOW } from "../support/dice.ts";
 import { abortAfter, assertRefused } from "../support/expect.ts";
 import { withSettings } from "../support/settings.ts";
 
@@ -199,7 +199,7 @@ Deno.test("large allocations of integers or catalogue values agree with dynamic 
   }
 });
 
-Deno.test("a large allocation resumes, lists its k best, and shows a clash", async () => {
+Deno.test("a large allocation resumes, lists its k best, and shows a clash", SLOW, async () => {
   const { m, best } = allocation(4);
   let result = await m.solve({ signal: abortAfter(30) });
   for (let looks = 40; result.checkpoint; looks += 20) {
@@ -233,7 +233,7 @@ Deno.test("separable models with several rows, or with continuous variables, agr
   }
 });
 
-Deno.test("a sparse quadratic of any size is proven convex, or refused", async () => {
+Deno.test("a sparse quadratic of any size is proven convex, or refused", SLOW, async () => {
   const banded = (cross: number) =>
     model().continuous("x", { size: 4000, min: -1, max: 1 }).minimize(
       `sum(x.^2) + ${cross}*dot(x[2:end], x[1:end-1]) + 0.3*dot(x[3:end], x[1:end-2]) - sum(x)`,

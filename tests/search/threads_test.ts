@@ -51,7 +51,7 @@ function kill(worker: Worker): boolean {
   return true;
 }
 
-Deno.test("two threads prove the same best points", async () => {
+Deno.test("two threads prove the same best points", SLOW, async () => {
   assert.deepEqual((await solveWith(() => false)).warnings, []);
 });
 
@@ -75,7 +75,7 @@ Deno.test("no bound leaves out the regions that a worker holds", async () => {
   }
 });
 
-Deno.test("a threaded search stops and resumes", async () => {
+Deno.test("a threaded search stops and resumes", SLOW, async () => {
   const stopped = await Model.fromJSON(generate("lsq", 90)).solve({ threads: 2, timeLimit: 0.5 });
   assert.ok(stopped.status === "limit" && stopped.bound < stopped.objective);
   // The model grows until a search is still open when the workers have reported a few times.
