@@ -140,6 +140,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       5035379,
       6000020,
       6002896,
+      8009773,
     ]
   ) {
     await assertAnswered(seed);

@@ -210,7 +210,9 @@ export function tightenCoefficients(
     if (!isIndicator || !isWorthIt) return;
     if (coefficients[k] > 0) {
       // The limit with the binary at 1 is rounded by itself, since that is the one that binds.
-      limit = safeUpper(limit - coefficients[k], Math.abs(limit) + coefficients[k]) + excess;
+      const atOne = safeUpper(limit - coefficients[k], Math.abs(limit) + coefficients[k]);
+      // The limit with the binary at 0 may be what is left of a cancellation.
+      limit = safeUpper(atOne + excess, Math.abs(atOne) + excess);
     }
     coefficients[k] = Math.sign(coefficients[k]) * excess;
   });
