@@ -1,3 +1,4 @@
+import { priceTrial } from "./support/priced_model.ts";
 import assert from "node:assert/strict";
 import { ChainSolver } from "../lib/relax/separable/chain.ts";
 import { BranchAndCut } from "../lib/search/branch_and_cut/branch_and_cut.ts";
@@ -141,6 +142,10 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       6000020,
       6002896,
       8009773,
+      8010145,
+      8032919,
+      8038799,
+      8044859,
     ]
   ) {
     await assertAnswered(seed);
@@ -161,7 +166,7 @@ Deno.test("a far integer's row is refused if its digits may be lost, and else an
 });
 
 Deno.test("the seeds that doubles cannot settle are not answered wrongly", async () => {
-  for (const seed of [2026306, 3034441, 4024209]) {
+  for (const seed of [2026306, 3034441, 4024209, 8003908, 8018390]) {
     for (const { fault } of await fuzz(seed, Infinity)) assert.notEqual(fault?.kind, "wrong");
   }
 });
@@ -169,5 +174,12 @@ Deno.test("the seeds that doubles cannot settle are not answered wrongly", async
 Deno.test("disguises that strain the centring keep their answers", async () => {
   for (const seed of [300177, 320164, 330909, 332249, 342323, 350742, 400166, 402191, 404695]) {
     assert.equal((await disguised(seed, Infinity)).fault, undefined, `seed ${seed}`);
+  }
+});
+
+Deno.test("prices hold at an inexact point, beside idle terms and along a long edge", async () => {
+  for (const seed of [9001060, 9001987, 9004213, 9005353, 9005378, 9005548, 9005619, 9006181]) {
+    const trial = () => priceTrial(seed, Infinity);
+    assert.equal((await (seed % 2 ? eagerly(trial) : trial())).fault, undefined, `seed ${seed}`);
   }
 });

@@ -10,6 +10,7 @@
  * The solution is only near the true optimum. Each column has a *radius* within which that optimum
  * is assumed to lie, and a row that cannot become active within the radii is left out.
  */
+import { DoubledSum } from "../algebra/dense/doubled.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import {
   AT_BOUND,
@@ -70,6 +71,8 @@ export interface LocalRow extends LinearRow {
   readonly source: Affine;
   /** The error in the limits: their rounding, and any distance that they were shifted by. */
   readonly error: number;
+  /** Adding this to a limit gives the exact slack, with neither. */
+  readonly shift: number;
 }
 
 /** What a second try may change, after the first has given no good LP. */
@@ -103,6 +106,8 @@ export class LocalModel {
   readonly rows: LocalRow[] = [];
   /** The objective's step, in the columns. */
   readonly cost: Affine;
+  /** The objective at the solution, without its constant. */
+  readonly objective: number;
   /** By condition: the index of its row, or -1 if it cannot become active. */
   readonly rowOfCondition: number[];
   /** Whether a breakpoint within the radius has been left out, since it is not near. */
@@ -145,6 +150,7 @@ export class LocalModel {
     this.rowOfCondition = limits.map((limit) => this.addRow(limit));
     for (const limit of logicLimits) this.addRow(limit);
     this.cost = this.stepOf(objective);
+    this.objective = this.valueOf({ ...objective, constant: 0 });
   }
 
   /** By column: the Lagrangian's second derivative, by one reverse sweep over the graph. */
@@ -374,6 +380,7 @@ export class LocalModel {
         upper: Math.max(0, threshold - argValues[k]),
         source: args[k],
         error: errors[k],
+        shift: 0,
       });
       parts.push(excess);
     }
@@ -382,7 +389,7 @@ export class LocalModel {
 
   /** Adds the row of a limit, if it can become active. Returns its index, or -1. */
   private addRow({ sum, within: [lower, upper] }: Limit): number {
-    const value = this.valueOf(sum);
+    const { value, rest } = this.doubledValueOf(sum);
     const step = this.stepOf(sum);
     const slack = Math.min(value - lower, upper - value);
     if (!step.ids.length) {
@@ -402,6 +409,7 @@ export class LocalModel {
       upper: upper - value - offset,
       source: sum,
       error: EVALUATION_ERROR * magnitude + Math.abs(offset),
+      shift: offset - rest,
     });
     return this.rows.length - 1;
   }
@@ -422,8 +430,14 @@ export class LocalModel {
     }
   }
 
-  private valueOf({ constant, ids, coefficients }: Affine): number {
-    return ids.reduce((sum, id, k) => sum + coefficients[k] * this.values.get(id)!, 0) + constant;
+  private valueOf(sum: Affine): number {
+    return this.doubledValueOf(sum).value;
+  }
+
+  private doubledValueOf({ constant, ids, coefficients }: Affine): DoubledSum {
+    const sum = new DoubledSum().start(constant);
+    ids.forEach((id, k) => sum.addProduct(coefficients[k], this.values.get(id)!));
+    return sum;
   }
 
   private magnitudeOf({ constant, ids, coefficients }: Affine): number {

@@ -2,6 +2,7 @@
  * Scales the rows, columns and cost of a `LocalModel`, so that the accuracy of its shadow prices
  * does not depend on the user's units. Every factor is a power of two, which adds no rounding.
  */
+import { MIXED_GAP } from "../base/tolerances.ts";
 import { MAX_PASSES } from "../base/budgets.ts";
 import { powerOfTwoNear } from "../base/rounding.ts";
 import { isLinear, largestCoefficient } from "../expr/graph/affine.ts";
@@ -32,7 +33,7 @@ export class ScaledModel {
       upper: upper / scales[j],
       radius: radius / scales[j],
     }));
-    this.rows = local.rows.map(({ ids, coefficients, lower, upper, source, error }) => {
+    this.rows = local.rows.map(({ ids, coefficients, lower, upper, source, error, shift }) => {
       const scaled = coefficients.map((coefficient, k) => coefficient * scales[ids[k]]);
       const rowScale = powerOfTwoNear(largestCoefficient({ coefficients: scaled }));
       this.rowScales.push(rowScale);
@@ -43,6 +44,7 @@ export class ScaledModel {
         upper: upper / rowScale,
         source,
         error: error / rowScale,
+        shift: shift / rowScale,
       };
     });
     const { ids, coefficients } = local.cost;
@@ -68,8 +70,9 @@ export class ScaledModel {
  * Geometric scaling, with the cost as one more row. It minimises the weighted squares of the
  * logarithms of the scaled coefficients (Curtis and Reid, 1972), by rows and by columns in turn.
  */
-function geometricScales({ columns, rows, cost, formulation }: LocalModel): Float64Array {
-  const logRows = [...rows, { ...cost, source: formulation.objective }]
+function geometricScales(local: LocalModel): Float64Array {
+  const { columns, rows, formulation } = local;
+  const logRows = [...rows, { ...costMagnitudes(local), source: formulation.objective }]
     .filter(({ ids }) => ids.length > 1)
     .map(({ ids, coefficients, source }) => ({
       ids,
@@ -92,4 +95,17 @@ function geometricScales({ columns, rows, cost, formulation }: LocalModel): Floa
     logScales = totals.map((total, j) => total / weights[j] || 0);
   }
   return logScales.map((log) => 2 ** Math.round(log));
+}
+
+/**
+ * The sizes of the cost's slopes. At its own minimum a curved term has a slope that is only noise,
+ * so each counts as at least what a point within the gap could have.
+ */
+function costMagnitudes(local: LocalModel): { ids: number[]; coefficients: number[] } {
+  const { cost, rows, objective } = local;
+  const sizes = local.hessianDiagonal(new Float64Array(rows.length))
+    .map((curvature) => Math.sqrt(MIXED_GAP * Math.abs(curvature * objective)));
+  cost.ids.forEach((j, k) => sizes[j] = Math.max(sizes[j], Math.abs(cost.coefficients[k])));
+  const ids = Array.from(sizes.keys()).filter((j) => sizes[j] > 0 && sizes[j] < Infinity);
+  return { ids, coefficients: ids.map((j) => sizes[j]) };
 }

@@ -6,14 +6,15 @@
  *
  * 1. The solution is only near the optimum, so the first LP finds the active rows. It runs in a
  *    trust region: a box that starts at the size of the solution's error, and widens where it is
- *    too tight.
+ *    too tight. `multiplier_correction.ts` then allows for the curvature.
  * 2. At a degenerate vertex the multipliers are not unique. The second LP, over the cone of the
  *    active rows, picks for each row the multiplier that applies when that row is loosened.
  *
  * A row's multiplier is positive at its lower limit, and negative at its upper one.
  */
+import { multiplierCorrection, type Vertex } from "./multiplier_correction.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
-import { BOX_GROWTH, FEW_PASSES, MAX_OPTIONAL_WORK, MAX_PASSES } from "../base/budgets.ts";
+import { BOX_GROWTH, FEW_PASSES, MAX_OPTIONAL_WORK, MAX_SLOW_PASSES } from "../base/budgets.ts";
 import { finish } from "../base/task.ts";
 import { FEASIBILITY } from "../base/tolerances.ts";
 import { largestCoefficient } from "../expr/graph/affine.ts";
@@ -28,7 +29,7 @@ const FIRST_BOX = 100;
  * A column is stopped by the trust region, and not by rows, if its reduced cost is above this
  * fraction of what the rows' multipliers contribute to it.
  */
-const BLOCKED_FRACTION = 1e-3;
+const BLOCKED_FRACTION = 1e-6;
 /** The trust region grows to at most this fraction of a column's Newton step. */
 const NEWTON_FRACTION = 0.5;
 /**
@@ -42,17 +43,6 @@ const MIN_ASPECT_RATIO = 1e-5;
  * none.
  */
 const LOOSENINGS = [1e-3, 1e-6, 0];
-
-/** The optimum of a scaled local model within a trust region. */
-interface Vertex {
-  /** By column: its distance from the point of linearisation. */
-  readonly step: Float64Array;
-  readonly reducedCosts: Float64Array;
-  /** By row. */
-  readonly multipliers: Float64Array;
-  /** The violation that the LP may have left in a row or a bound. */
-  readonly tolerance: number;
-}
 
 /** The tangent cone at a vertex, within the unit box. It has no size that could blur a tie. */
 interface Cone {
@@ -115,7 +105,7 @@ function solveInTrustRegion(model: ScaledModel): Vertex | undefined {
       multipliers: Float64Array.from(rows, (_, i) => lp.multiplierOf(i)),
       tolerance: FEASIBILITY * unit,
     };
-    if (widenings === MAX_PASSES || !widen(radii, model, vertex)) return vertex;
+    if (widenings === MAX_SLOW_PASSES || !widen(radii, model, vertex)) return vertex;
   }
 }
 
@@ -133,18 +123,21 @@ function widen(radii: Float64Array, model: ScaledModel, vertex: Vertex): boolean
       isInRow[j] = 1;
     })
   );
-  let hessianDiagonal: Float64Array | undefined;
+  const isBlocked = model.columns.map(({ lower, upper }, j) =>
+    isInRow[j] && (reducedCosts[j] > 0 ? -lower : upper) > radii[j] &&
+    Math.abs(reducedCosts[j]) > BLOCKED_FRACTION * contributions[j] + FEASIBILITY
+  );
+  if (!isBlocked.includes(true)) return false;
+  const hessianDiagonal = model.hessianDiagonal(multipliers);
   let hasWidened = false;
-  model.columns.forEach(({ lower, upper, radius }, j) => {
-    const slope = Math.abs(reducedCosts[j]);
-    const distanceToBound = reducedCosts[j] > 0 ? -lower : upper;
-    if (!isInRow[j] || distanceToBound <= radii[j]) return;
-    if (slope <= BLOCKED_FRACTION * contributions[j] + FEASIBILITY) return;
-    hessianDiagonal ??= model.hessianDiagonal(multipliers);
-    const maxRadius = Math.min(radius, NEWTON_FRACTION * slope / hessianDiagonal[j]);
+  model.columns.forEach(({ radius }, j) => {
+    // An edge moves many columns, and each would block it in turn. So all linear ones widen at once.
+    if (!isBlocked[j] && (hessianDiagonal[j] || !isInRow[j])) return;
+    const newtonStep = Math.abs(reducedCosts[j]) / hessianDiagonal[j] || Infinity;
+    const maxRadius = Math.min(radius, NEWTON_FRACTION * newtonStep);
     if (maxRadius < 2 * radii[j]) return;
     radii[j] = Math.min(BOX_GROWTH * radii[j], maxRadius);
-    hasWidened = true;
+    hasWidened ||= Boolean(isBlocked[j]);
   });
   return hasWidened;
 }
@@ -205,9 +198,12 @@ function coneAt(model: ScaledModel, vertex: Vertex): Cone {
   });
   const lower = step.map((value, j) => value - model.columns[j].lower <= errors[j] ? 0 : -1);
   const upper = step.map((value, j) => model.columns[j].upper - value <= errors[j] ? 0 : 1);
-  const cost = model.cost.map((entry, j) => {
-    const isAtOwnBound = (reducedCosts[j] > 0 ? lower[j] : upper[j]) === 0;
-    return isAtOwnBound ? entry : entry - reducedCosts[j];
+  const isAtOwnBound = (j: number): boolean => (reducedCosts[j] > 0 ? lower[j] : upper[j]) === 0;
+  const cost = model.cost.map((entry, j) => isAtOwnBound(j) ? entry : entry - reducedCosts[j]);
+  const isHeld = (j: number): boolean => reducedCosts[j] !== 0 && isAtOwnBound(j);
+  multiplierCorrection(model, vertex, isHeld)?.forEach((change, i) => {
+    const { ids, coefficients } = model.rows[i];
+    for (let k = 0; change && k < ids.length; k++) cost[ids[k]] += change * coefficients[k];
   });
   return { cost, lower, upper, rows };
 }

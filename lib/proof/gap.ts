@@ -67,7 +67,8 @@ export function tieByTolerance(checker: Checker, x: Float64Array): number {
 /**
  * Whether a bound proves a point of the original model optimal. Both `objective` and `bound` lack
  * the objective's `constant`, whose rounding is allowed for. A tie wider than 1e-6 is granted only
- * to an objective that is itself 0 within its tolerance.
+ * to an objective that is itself 0 within its tolerance. `lost` is what the point has lost by being
+ * rounded to the original coordinates. That is no tie, unless it swamps the optimum itself.
  */
 export function isWithinGap(
   checker: Checker,
@@ -75,10 +76,12 @@ export function isWithinGap(
   bound: number,
   constant: number,
   gap: number,
+  lost: number,
 ): boolean {
   const size = Math.abs(objective + constant);
   const excess = objective - bound - gap * size - SUM_ERROR * Math.abs(constant);
   if (excess <= 0) return true;
+  if (lost > gap * size && lost < Math.abs(bound + constant)) return false;
   const tolerance = tieByTolerance(checker, values);
   return excess <= (size <= tolerance ? tolerance : Math.min(tolerance, MAX_ROW_TOLERANCE));
 }

@@ -41,7 +41,8 @@ export function finalGapOf(
   if (isExhausted && !postsolve.centring) return "tied";
   const point = postsolve.inOriginal(best);
   const bound = Math.min(postsolve.boundInOriginal(dualBound), point.objective);
-  if (!isWithinGap(checkerOf(postsolve.original), point, bound, constant, gap.relative)) {
+  const lost = postsolve.centring ? point.objective - postsolve.boundInOriginal(best.objective) : 0;
+  if (!isWithinGap(checkerOf(postsolve.original), point, bound, constant, gap.relative, lost)) {
     return "open";
   }
   const reached = relativeGap(point.objective + constant, bound + constant);

@@ -102,7 +102,7 @@ export async function priceTrial(seed: number, timeLimit: number): Promise<Trial
     if (status !== "optimal") return { kind: "wrong", note: `status: ${status}` };
     const found = constraints.map(({ price }) => price);
     const isRight = (price: number, i: number): boolean =>
-      Math.abs(price - prices[i]) <= 5e-3 * (units[i] + Math.abs(prices[i]));
+      Math.abs(price - prices[i]) <= 1e-3 * (units[i] + Math.abs(prices[i]));
     if (found.every(isRight)) return undefined;
     return { kind: "wrong", note: `price: ${found}, not ${prices}, at ${JSON.stringify(values)}` };
   };

@@ -6,10 +6,12 @@
  */
 import {
   addDecimals,
+  DECIMAL_DIGITS,
   decimalNear,
   powerOfTwoNear,
   safeLower,
   safeUpper,
+  SUM_ERROR,
 } from "../../base/rounding.ts";
 import { type Affine, isLinear, shift, term } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
@@ -62,6 +64,19 @@ export function decimalOf(value: number, size: number, isDiscrete = true): numbe
   const isShortBinary = value !== 0 &&
     Number.isInteger(value / (SHORT_BINARY_UNIT * powerOfTwoNear(size)));
   return isShortBinary ? value : NaN;
+}
+
+/**
+ * The decimal with the fewest digits among all that a rounded sum may stand for. Equations that
+ * agreed but for their rounding then most likely agree exactly.
+ */
+function shortestNear(sum: number, size: number): number {
+  if (Math.abs(sum) <= SUM_ERROR * size) return 0;
+  for (let digits = 1; digits <= DECIMAL_DIGITS; digits++) {
+    const decimal = Number(sum.toPrecision(digits));
+    if (Math.abs(decimal - sum) <= SUM_ERROR * size) return decimal;
+  }
+  return sum;
 }
 
 /** One attempt to shift a model. */
@@ -147,7 +162,8 @@ class Shifter {
       const joined = Math.abs(limit - offset) < Math.abs(limit) / 2 ? limit : 0;
       const shifted = this.shiftSum(shift(sum, -joined), !mayLoosen);
       const newLimit = addDecimals(limit - joined, -shifted.sum.constant);
-      return shifted.size && mayLoosen ? loosen(newLimit, shifted.size) : newLimit;
+      if (!shifted.size || strict) return newLimit;
+      return (mayLoosen ? loosen : shortestNear)(newLimit, shifted.size);
     };
     return {
       ...condition,

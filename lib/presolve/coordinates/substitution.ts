@@ -52,13 +52,19 @@ export function substituted(
   return { sum: result.build(), size: constant.size };
 }
 
-/** The point x for a point z. */
+/**
+ * The point x for a point z. Each value is rounded in turn, and those before it in the map make up
+ * for that, as in Babai's nearest plane method (1986). Nearly equal columns would otherwise magnify
+ * the rounding.
+ */
 export function inOldCoordinates(z: Float64Array, { images }: CoordinateChange): Float64Array {
   const x = z.slice();
-  for (const [j, { constant, ids, coefficients }] of images) {
+  const rounded = z.slice();
+  for (const [j, { constant, ids, coefficients }] of Array.from(images).reverse()) {
     const sum = new DoubledSum().start(constant);
-    ids.forEach((id, k) => sum.addProduct(coefficients[k], z[id]));
+    ids.forEach((id, k) => sum.addProduct(coefficients[k], rounded[id]));
     x[j] = sum.value;
+    rounded[j] -= sum.rest / coefficients[ids.indexOf(j)] || 0;
   }
   return x;
 }
