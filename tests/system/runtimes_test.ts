@@ -47,20 +47,20 @@ const STEPS: Record<string, (folder: string) => Promise<void>> = {
       folder,
       `
       import { Worker } from "node:worker_threads";
-      let [sent, hasSearched] = [0, false];
+      let hasSearched = false;
       const { postMessage } = Worker.prototype;
       Worker.prototype.postMessage = function (message) {
-        sent++;
         if (message.open) this.on("message", (report) => hasSearched ||= report.stats?.nodes > 0);
+        if (message.request) this.on("message", (report) => hasSearched ||= "progress" in report);
         postMessage.call(this, message);
       };
       for (const options of [{ threads: 2 }, { method: "outer" }]) {
         const stop = new AbortController();
-        const timer = setInterval(() => (options.threads ? hasSearched : sent > 1) && stop.abort(), 10);
+        const timer = setInterval(() => hasSearched && stop.abort(), 10);
         const { status, warnings } = await hard.solve({ ...options, signal: stop.signal, timeLimit: 60 });
         clearInterval(timer);
         console.log(status, stop.signal.aborted, warnings.length);
-        sent = 0;
+        hasSearched = false;
       }`,
     );
     assert.equal(out, "limit true 0\nlimit true 0\n");
