@@ -1,34 +1,26 @@
 /**
  * The parts of a result that are stated in terms of the original model: each row's value, slack and
- * shadow price at the best point, the methods `value` and `table`, and the names of a conflict.
+ * shadow price at the best point, and the names of a conflict.
  */
-import { ModelError, show } from "../base/error.ts";
 import { finish } from "../base/task.ts";
 import { ROW_ROUNDING, VARIABLE_TOLERANCE } from "../base/tolerances.ts";
 import type { ConflictFinder } from "../explain/conflict.ts";
 import { shadowPrices } from "../explain/shadow_prices.ts";
 import { type Affine, subtract, SumBuilder, term } from "../expr/graph/affine.ts";
 import { Graph } from "../expr/graph/graph.ts";
-import { quoteName } from "../expr/syntax/syntax.ts";
 import { total } from "../expr/values/algebra.ts";
-import type { Axes } from "../expr/keys/axis.ts";
-import { isTensor, itemsOf, type Tensor } from "../expr/values/tensor.ts";
-import { indexed, nest, positionOf } from "../formats/shapes.ts";
-import { readRecord } from "../formats/validate.ts";
+import { indexed } from "../formats/shapes.ts";
 import { CONTINUOUS } from "../problem/domain.ts";
 import { type Formulation, hasContinuous } from "../problem/problem.ts";
-import type { ConstraintReport, Result, TableRow } from "../problem/record/result.ts";
+import type { ConstraintReport, Result } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
-import { zeroTest } from "../view/arrays.ts";
-import type { Block, Evaluated, SolvedModel } from "../view/plots/solved_model.ts";
+import type { Block } from "../view/plots/solved_model.ts";
 import { evaluatedTape } from "./calculus.ts";
-import { Compilation, type Definition } from "./compilation.ts";
-import { spaceOf } from "./declarations/variables.ts";
+import type { Compilation, Definition } from "./compilation.ts";
 import { withoutStrictness } from "./statements/goals.ts";
 import {
   type Limit,
   type LoweredConstraint,
-  readStatements,
   type Row,
   type Statement,
 } from "./statements/statement.ts";
@@ -122,75 +114,6 @@ export function reportConstraints(
 /** The name of row `i` of a constraint, such as `hours[paint, 3]`. */
 function rowName(name: string, { rows, isVector }: LoweredConstraint, i: number): string {
   return indexed(name, rows[i].labels ?? (isVector ? [i + 1] : []));
-}
-
-/**
- * The methods of a result that evaluate an expression at the best point `x`, if there is one. They
- * compile against `definition`, the snapshot that was solved.
- */
-export function queriesAt(
-  definition: Definition,
-  x?: Float64Array,
-): Pick<Result, "value" | "table"> & Pick<SolvedModel, "evaluate"> {
-  const { variables, data, definitions } = definition;
-  let compilation: Compilation | undefined;
-  const evaluate = (expr: unknown): Evaluated => {
-    const isName = typeof expr === "string" &&
-      (definitions.has(expr) || variables.some(({ json }) => json.name === expr));
-    const [statement] = readStatements("expression", isName ? quoteName(expr) : expr);
-    compilation ??= new Compilation(variables, data, definitions);
-    const value = compilation.expression(statement);
-    if (!x) throw new ModelError(`There is no point at which to evaluate ${show(statement.text)}.`);
-    const items = itemsOf(value);
-    const tape = evaluatedTape(
-      compilation.lowering.graph.nodes,
-      items,
-      spaceOf(variables),
-      x,
-    );
-    return {
-      text: isName ? expr : statement.text,
-      shape: isTensor(value) ? value.shape : [],
-      axes: (value as Tensor).axes,
-      values: items.map((_, k) => tape.output(k) + 0),
-    };
-  };
-  return {
-    value(expr) {
-      const { shape, values } = evaluate(expr);
-      return nest(values, shape);
-    },
-    table(name, options = {}) {
-      const { nonZero } = readRecord(options, "Options of table()", ["nonZero"]);
-      if (nonZero !== undefined && typeof nonZero !== "boolean") {
-        throw new ModelError(`nonZero must be true or false, but got ${show(nonZero)}.`);
-      }
-      const array = evaluate(name);
-      const isZero = zeroTest(array.values);
-      return array.values.flatMap((value, at) =>
-        nonZero && isZero(value) ? [] : recordOf(positionOf(at, array.shape), array.axes, value)
-      );
-    },
-    evaluate,
-  };
-}
-
-/**
- * One row of `table()`: the keys of each dimension, then the value. A column name that is already
- * taken gets a number, so a matrix over `nodes` twice has `nodes` and `nodes2`.
- */
-function recordOf(position: readonly number[], axes: Axes | undefined, value: number): TableRow {
-  const cells = new Map<string, unknown>();
-  position.forEach((index, k) => {
-    const record = axes?.[k]?.recordAt(index - 1) ?? [];
-    const fallback = ["ijklmnop"[k], axes?.[k]?.labelAt(index - 1) ?? index] as const;
-    for (const [name, cell] of record.length ? record : [fallback]) {
-      let free = name;
-      for (let count = 2; free === "value" || cells.has(free); count++) free = name + count;
-      cells.set(free, typeof cell === "object" ? structuredClone(cell) : cell);
-    }
-  });
-  return Object.fromEntries(cells.set("value", value)) as TableRow;
 }
 
 /**

@@ -3,6 +3,10 @@
  * options, compiles the model, runs the solver under its limits, and puts the solver's plain
  * numbers back into the model's names, sense and constant.
  */
+import { nest } from "../formats/shapes.ts";
+import { solvedModelOf } from "./solved_model.ts";
+import { tableOf } from "./tables.ts";
+import { evaluatorAt } from "./expression_values.ts";
 import { defer, once } from "../base/deferred.ts";
 import { grouped, ModelError, show } from "../base/error.ts";
 import type { Task } from "../base/task.ts";
@@ -39,7 +43,7 @@ import { identify, isIdentifiedBy } from "./identity.ts";
 import { LazyConstraints } from "./lazy_rows.ts";
 import { ResultTranslator } from "./result_translator.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
-import { queriesAt, reportConflict, reportConstraints } from "./report.ts";
+import { reportConflict, reportConstraints } from "./report.ts";
 import type { Statement } from "./statements/statement.ts";
 
 /** The bytes of heap that a row of two variables takes during a solve, in all its copies. */
@@ -180,17 +184,25 @@ class SolveCall implements ModelSource {
     // These two replace their placeholders, and are computed when they are first read.
     defer(result, "constraints", () => report().rows);
     if (saved) defer(result, "checkpoint", () => writeCheckpoint(saved, identify(definition)));
-    const { evaluate, ...queries } = queriesAt(definition, points[0]?.values);
-    return presentResult(addHidden(result, queries), {
-      formulation,
-      isConvex: !solver.isReformulated && !earlier.length && !this.lazy &&
-        !(formulation && ratioIn(formulation.nodes, formulation.objective)),
-      maximize: stagesOf(definition)[earlier.length].maximize,
-      names: definition.variables.map(({ json }) => json.name),
-      axes: new Map(definition.variables.map(({ json, axes }) => [json.name, axes])),
-      blocks: () => report().blocks,
-      evaluate,
-    });
+    const evaluate = evaluatorAt(definition, points[0]?.values);
+    const queries: Pick<Result, "value" | "table"> = {
+      value(expr) {
+        const { shape, values } = evaluate(expr);
+        return nest(values, shape);
+      },
+      table: (name, options) => tableOf(evaluate, name, options),
+    };
+    return presentResult(
+      addHidden(result, queries),
+      solvedModelOf(definition, {
+        formulation,
+        isConvex: !solver.isReformulated && !earlier.length && !this.lazy &&
+          !(formulation && ratioIn(formulation.nodes, formulation.objective)),
+        maximize: stagesOf(definition)[earlier.length].maximize,
+        blocks: () => report().blocks,
+        evaluate,
+      }),
+    );
   }
 
   /** The model's own constraints, and then the lazy ones so far. */
