@@ -35,7 +35,25 @@ export function visible(text: string): string {
 export function shorten(text: string, length = 120): string {
   if (text.length <= length) return text;
   const tail = length >> 2;
-  return `${text.slice(0, length - tail - 3)} … ${text.slice(-tail)}`;
+  const head = text.slice(0, characterStart(text, length - tail - 3));
+  return `${head} … ${text.slice(characterStart(text, text.length - tail))}`;
+}
+
+/** No code below this joins its neighbour in one character, as an accent or part of an emoji does. */
+const FIRST_JOINING_CODE = 0x300;
+/** It is made when first needed, since that takes several milliseconds. */
+let segmenter: Intl.Segmenter | undefined;
+
+/** The characters that a reader sees in a text. A flag or a family of emoji is one. */
+export function charactersOf(text: string): Intl.Segments {
+  segmenter ??= new Intl.Segmenter("en");
+  return segmenter.segment(text);
+}
+
+/** The last place, up to the index `at`, where a text can be cut without splitting a character. */
+export function characterStart(text: string, at: number): number {
+  const mayJoin = [at - 1, at].some((k) => text.charCodeAt(k) >= FIRST_JOINING_CODE);
+  return mayJoin ? charactersOf(text).containing(at)?.index ?? at : at;
 }
 
 /** Shows any offending value in a message. */

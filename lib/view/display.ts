@@ -2,7 +2,8 @@
  * Makes objects print in a console and show in a notebook, and renders reports of lines and tables
  * as text and as HTML.
  */
-import { MAX_CELL_LENGTH } from "./sizes.ts";
+import { extent } from "../base/lists.ts";
+import { widthOf } from "./labels.ts";
 import { escapeHtml } from "./text.ts";
 
 /** What Jupyter shows, by MIME type. */
@@ -48,28 +49,60 @@ export function addDisplay<T extends object>(target: T, viewOf: (self: T) => Vie
   });
 }
 
-/** A header row, then the body. Every cell is text. */
+/**
+ * A header row, then the body. Every cell is text. A column of numbers is aligned right. A row of
+ * one cell in a wider table is a note, such as "… 5 more", and runs across the columns.
+ */
 export type Table = readonly (readonly string[])[];
 
-function tableAsText(table: Table): string {
-  const widths = table[0].map((_, k) =>
-    Math.min(MAX_CELL_LENGTH, table.reduce((max, row) => Math.max(max, row[k]?.length ?? 0), 0))
-  );
-  return table.map((row) =>
-    `  ${row.map((cell, k) => cell.padEnd(widths[k])).join("  ")}`.trimEnd()
-  ).join("\n");
+/** A number as the views write it, or what stands in a column of numbers where there is none. */
+const NUMBER_CELL = /^([-+]?(\d[\d,]*(\.\d+)?(e[-+]\d+)?|∞|Infinity)%?|NaN|…|)$/;
+
+function isNote(row: Table[number], [header]: Table): boolean {
+  return row.length === 1 && header.length > 1;
 }
 
-function tableAsHtml([header, ...body]: Table): string {
-  const row = (texts: readonly string[], tag: string): string => {
-    const cells = texts.map((text) =>
-      `<${tag} style="text-align:left;padding:2px 12px">${escapeHtml(text)}</${tag}>`
+/** By column: whether it holds only numbers. */
+function numericColumns(table: Table): boolean[] {
+  const [header, ...body] = table;
+  const rows = body.filter((row) => !isNote(row, table) && !row[0]?.startsWith("… "));
+  return header.map((_, k) => rows.every((row) => NUMBER_CELL.test(row[k] ?? "")));
+}
+
+function tableAsText(table: Table): string {
+  const isNumeric = numericColumns(table);
+  const rows = table.filter((row) => !isNote(row, table));
+  const widths = table[0].map((_, k) => extent(rows.map((row) => widthOf(row[k] ?? "")))[1]);
+  const padded = (cell: string, k: number): string => {
+    const padding = " ".repeat(widths[k] - widthOf(cell));
+    return isNumeric[k] ? padding + cell : cell + padding;
+  };
+  return table.map((row) =>
+    `  ${(isNote(row, table) ? row : row.map(padded)).join("  ")}`.trimEnd()
+  )
+    .join("\n");
+}
+
+/** The table sets no colour, so that it takes those of the notebook's theme. */
+function tableAsHtml(table: Table): string {
+  const isNumeric = numericColumns(table);
+  const rowHtml = (texts: readonly string[], tag: string): string => {
+    if (isNote(texts, table)) {
+      return `<tr><td colspan="${isNumeric.length}" style="text-align:left;padding:2px 12px">${
+        escapeHtml(texts[0])
+      }</td></tr>`;
+    }
+    const cells = isNumeric.map((isRight, k) =>
+      `<${tag} style="text-align:${isRight ? "right" : "left"};padding:2px 12px">${
+        escapeHtml(texts[k] ?? "")
+      }</${tag}>`
     );
     return `<tr>${cells.join("")}</tr>`;
   };
-  const rows = body.map((texts) => row(texts, "td")).join("");
-  return `<table style="margin:8px 0;table-layout:auto"><thead>${row(header, "th")}</thead>` +
-    `<tbody>${rows}</tbody></table>`;
+  const [header, ...body] = table;
+  return '<table style="margin:8px 0;table-layout:auto;font-variant-numeric:tabular-nums">' +
+    `<thead>${rowHtml(header, "th")}</thead>` +
+    `<tbody>${body.map((texts) => rowHtml(texts, "td")).join("")}</tbody></table>`;
 }
 
 /** Lines of text and tables, in order. The first line is the heading. */

@@ -2,7 +2,8 @@
  * Formatting that every view shares. Users' text must pass through `oneLine` before it is shown, and
  * through `escapeHtml` before it enters HTML or a figure.
  */
-import { grouped, shorten, visible } from "../base/error.ts";
+import { characterStart, grouped, visible } from "../base/error.ts";
+import { extent } from "../base/lists.ts";
 import type { Result } from "../problem/record/result.ts";
 
 /**
@@ -14,10 +15,31 @@ export function formatNumber(value: number, digits = 10): string {
   const rounded = Math.abs(value) >= 10 ** (digits - 1) || Number.isInteger(value)
     ? Math.round(value)
     : Number(value.toPrecision(digits));
-  const size = Math.abs(rounded);
-  return size >= 1e15 || (size > 0 && size < 1e-4)
-    ? Number(value.toPrecision(digits)).toExponential()
-    : String(rounded + 0);
+  return isPlain(rounded) ? String(rounded + 0) : Number(value.toPrecision(digits)).toExponential();
+}
+
+/** Whether a number reads well without an exponent. */
+function isPlain(value: number): boolean {
+  return value === 0 || (Math.abs(value) >= 1e-4 && Math.abs(value) < 1e15);
+}
+
+/** The smallest number of a column keeps this many significant digits. */
+const MIN_COLUMN_DIGITS = 3;
+
+/**
+ * Numbers for one column, with the same count of decimals, so that their points line up. The
+ * largest gets `digits` significant digits, and decimals that are 0 throughout are dropped.
+ */
+export function formatColumn(values: readonly number[], digits = 6): string[] {
+  const plain = values.filter((value) => value && isPlain(value));
+  const [smallest, largest] = extent(plain.map((value) => Math.floor(Math.log10(Math.abs(value)))));
+  const most = Math.max(0, digits - 1 - largest, MIN_COLUMN_DIGITS - 1 - smallest);
+  const decimalsOf = (value: number): number =>
+    value.toFixed(most).split(".")[1]?.replace(/0+$/, "").length ?? 0;
+  const decimals = Math.max(0, extent(plain.map(decimalsOf))[1]);
+  return values.map((value) =>
+    isPlain(value) ? value.toFixed(decimals) : formatNumber(value, digits)
+  );
 }
 
 /** A relative gap as a percentage. */
@@ -44,9 +66,22 @@ export function escapeHtml(text: string): string {
 
 const NAMED: Readonly<Record<string, string>> = { "&": "&amp;", "<": "&lt;", ">": "&gt;" };
 
-/** Puts a user's text on one line, cuts it to `length` characters, and spells out control codes. */
+/**
+ * Puts a user's text on one line, and spells out control codes. A text of over `length` characters
+ * loses its middle: whole words if it has several, and never part of a character.
+ */
 export function oneLine(text: string, length = 60): string {
-  return visible(shorten(text.replace(/[\t\n\r]+/g, " "), length));
+  const line = text.replace(/[\t\n\r]+/g, " ");
+  if (line.length <= length) return visible(line);
+  const tailLength = length >> 2;
+  const head = line.slice(0, characterStart(line, length - tailLength - 3));
+  const tailStart = characterStart(line, line.length - tailLength);
+  const headEnd = line.lastIndexOf(" ", head.length);
+  // The tail may take the room that the head leaves.
+  const room = headEnd > 0 ? length - headEnd - 3 : tailLength;
+  const space = line.indexOf(" ", line.length - room - 1);
+  const tail = line.slice(space < 0 ? tailStart : space + 1);
+  return visible(`${headEnd > 0 ? head.slice(0, headEnd) : head} … ${tail}`);
 }
 
 /** The first `max` items, and then an item that `note` makes from a text such as "… 5 more". */
