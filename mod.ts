@@ -26,7 +26,7 @@ export { plotCuts } from "./lib/view/plots/plot_cuts.ts";
 export { plotObjective } from "./lib/view/plots/plot_objective.ts";
 export { plotSearch } from "./lib/view/plots/plot_search.ts";
 export { plotValues } from "./lib/view/plots/plot_values.ts";
-export { plotSweep } from "./lib/view/results/sweep_view.ts";
+export { plotSweep } from "./lib/view/results/plot_sweep.ts";
 
 export type { SymbolicNode } from "./lib/expr/syntax/mathjs.ts";
 export type {
@@ -58,6 +58,7 @@ export type { SolveOptions } from "./lib/model/options.ts";
 export type {
   BoundSample,
   Checkpoint,
+  Columns,
   ConstraintReport,
   Convexity,
   Counts,
@@ -65,6 +66,7 @@ export type {
   CutKind,
   Method,
   Phase,
+  Query,
   Result,
   Saveable,
   Solution,
@@ -72,6 +74,7 @@ export type {
   Stats,
   Status,
   Step,
+  StopCause,
   Substep,
   TableRow,
   Values,
@@ -81,4 +84,4 @@ export type { PlotlyObject } from "./lib/view/still/svg.ts";
 export type { ObjectivePlotOptions } from "./lib/view/plots/plot_objective.ts";
 export type { ValuesPlotOptions } from "./lib/view/plots/plot_values.ts";
 export type { Runs } from "./lib/view/plots/runs.ts";
-export type { Sweep, SweepRun } from "./lib/view/results/sweep_view.ts";
+export type { Breach, Check, Sensitivity, Sweep, SweepRun } from "./lib/problem/record/sweep.ts";

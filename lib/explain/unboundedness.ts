@@ -65,7 +65,7 @@ export function* decideUnbounded(
   const point = yield* findFeasiblePoint(problem, makeSearch);
   if (point === "infeasible") return point;
   if (point) incumbents.offer(point.values);
-  if (ray) trace.warn(divergenceWarning(problem.labels[ray.variable], ray.isUpwards));
+  if (ray) trace.warnUnattained(divergenceWarning(problem.labels[ray.variable], ray.isUpwards));
   // Presolve may have replaced a bounded objective, such as exp(u), by an unbounded one.
   const carriesToModel = incumbents.postsolve.boundBack(-Infinity) === -Infinity;
   if (!point || !carriesToModel || (ray && !ray.isUnbounded)) return "limit";

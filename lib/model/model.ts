@@ -4,10 +4,15 @@
  * that an error is thrown by the call that caused it. A solve works on a snapshot, the
  * `Definition`.
  */
-import { AmbiguityError, locate, ModelError, show, suggest } from "../base/error.ts";
+import type { Check, Sensitivity, Sweep } from "../problem/record/sweep.ts";
+import { type Sweepable, sweepGrid, sweepScenarios } from "./sweep.ts";
+import type { Variant } from "./series.ts";
+import { sensitivities } from "./sensitivity.ts";
+import { paretoFront } from "./pareto.ts";
+import { checkPoint } from "./check.ts";
+import { withShortStacks } from "./public_errors.ts";
+import { AmbiguityError, locate, ModelError, show } from "../base/error.ts";
 import { finish, type Task } from "../base/task.ts";
-import { isValue } from "../expr/values/entries.ts";
-import { isTensor } from "../expr/values/tensor.ts";
 import { readModelFile } from "../formats/files/disk.ts";
 import { type Format, readModelText } from "../formats/files/text.ts";
 import { exportStages } from "../formats/lp/export.ts";
@@ -23,12 +28,11 @@ import type {
   SizeOption,
 } from "../formats/model_json.ts";
 import { SparseModel } from "../formats/sparse_model.ts";
-import { asList, readFinite, readName, readRecord } from "../formats/validate.ts";
+import { asList, readName, readRecord } from "../formats/validate.ts";
 import type { Result, Values } from "../problem/record/result.ts";
 import { interruptibly } from "../runtime/interrupt.ts";
 import { addDisplay } from "../view/display.ts";
 import { describeModel } from "../view/model_view.ts";
-import { presentSweep, type Sweep, type SweepRun } from "../view/results/sweep_view.ts";
 import { checkArguments, refuseExpression } from "./arguments.ts";
 import { gradientAt, symbolicGradient, valueAt } from "./calculus.ts";
 import type { Compilation, Definition } from "./compilation.ts";
@@ -62,6 +66,8 @@ export class Model<V = unknown> {
 
   static {
     addDisplay(this.prototype, (self: Model) => describeModel(self.#definition()));
+    withShortStacks(this);
+    withShortStacks(this.prototype);
   }
 
   /** Starts an empty model, as `model()` does. */
@@ -370,51 +376,77 @@ export class Model<V = unknown> {
         this.#definition(),
         this.#symbols.compiled(),
         options as SolveOptions,
-        interrupt,
+        { interrupt },
       );
     }) as Promise<Result<ValuesOf<V>>>;
   }
 
   /**
-   * Solves for each value of one scalar datum, starting each run from the last answer. The options
+   * Solves for each value of one datum, starting each run from the last answer. The options apply to
+   * each run, and the model is left as it is.
+   */
+  sweep(
+    datum: string,
+    values: NumberList | readonly Datum[],
+    options?: SolveOptions<ValuesOf<V>>,
+  ): Promise<Sweep<ValuesOf<V>>>;
+  /** Solves for every combination of the values of several data. The last changes fastest. */
+  sweep(
+    values: Readonly<Record<string, NumberList | readonly Datum[]>>,
+    options?: SolveOptions<ValuesOf<V>>,
+  ): Promise<Sweep<ValuesOf<V>>>;
+  async sweep(first: unknown, second?: unknown, third: unknown = {}): Promise<Sweep<unknown>> {
+    const isByName = typeof first === "string";
+    checkArguments("sweep", arguments, isByName ? 3 : 2);
+    return await (isByName
+      ? sweepGrid(this.#sweepable(), { [first]: second }, third)
+      : sweepGrid(this.#sweepable(), first, second ?? {}));
+  }
+
+  /**
+   * Solves once for each named change of data, such as `{ base: {}, dry: { rain: 0 } }`. The options
    * apply to each run, and the model is left as it is.
    */
-  async sweep(
-    datum: string,
-    values: NumberList,
+  async scenarios(
+    cases: Readonly<Record<string, Readonly<Record<string, Datum>>>>,
     options: SolveOptions<ValuesOf<V>> = {},
   ): Promise<Sweep<ValuesOf<V>>> {
-    checkArguments("sweep", arguments, 3);
-    const current = this.#symbols.data.get(datum);
-    if (current === undefined || !isValue(current) || isTensor(current)) {
-      const cause = current !== undefined
-        ? "is not a single number."
-        : `is not among the data.${suggest(String(datum), this.#symbols.data.keys())}`;
-      throw new ModelError(`In sweep(): ${show(datum)} ${cause}`);
-    }
-    const list = asList(values)?.map((value, k) => readFinite(value, `In sweep(): value ${k + 1}`));
-    if (!list?.length) {
-      throw new ModelError(`In sweep(): expected a list of values, but got ${show(values)}.`);
-    }
+    checkArguments("scenarios", arguments, 2);
+    return await sweepScenarios(this.#sweepable(), cases, options) as Sweep<ValuesOf<V>>;
+  }
+
+  /**
+   * For a model with two objectives: the points where neither can improve unless the other worsens.
+   * It finds all of them, or else `points` (20) spread along the front. The other options apply to
+   * each run.
+   */
+  async pareto(
+    options: { readonly points?: number } & SolveOptions<ValuesOf<V>> = {},
+  ): Promise<Sweep<ValuesOf<V>>> {
+    checkArguments("pareto", arguments, 1);
+    return await paretoFront(this.clone().#variant(), options) as Sweep<ValuesOf<V>>;
+  }
+
+  /**
+   * What the optimum does when a constraint is loosened by `by` (1), from a new solve for each.
+   * `names` are of constraints or single rows, and by default of all that have one. The other options
+   * apply to each run.
+   */
+  async sensitivity(
+    options:
+      & { readonly names?: string | readonly string[]; readonly by?: number }
+      & SolveOptions<ValuesOf<V>> = {},
+  ): Promise<Sensitivity[]> {
+    checkArguments("sensitivity", arguments, 1);
     const copy = this.clone();
-    const runs: SweepRun<ValuesOf<V>>[] = [];
-    let warmStart: Values | undefined;
-    await interruptibly(async (interrupt) => {
-      for (const value of list) {
-        copy.data({ [datum]: value });
-        const result = await solve(
-          copy.#definition(),
-          copy.#symbols.compiled(),
-          options as SolveOptions,
-          interrupt,
-          warmStart,
-        );
-        runs.push({ value, result: result as Result<ValuesOf<V>> });
-        if (result.objectives.length) warmStart = result.values;
-        if (options.signal?.aborted || await interrupt.poll()) break;
-      }
-    });
-    return presentSweep({ datum, runs });
+    const named = (name: unknown): Statement[] => copy.#constraintsNamed([name], "sensitivity");
+    return await sensitivities(copy.#variant(), named, options);
+  }
+
+  /** Says, with no search, whether a point is feasible, what it costs and which rules it breaks. */
+  check(point: PartialValues<ValuesOf<V>>): Check {
+    checkArguments("check", arguments, 1);
+    return checkPoint(this.#definition(), this.#symbols.compiled(), point);
   }
 
   /** The model as plain JSON, for `Model.fromJSON`. */
@@ -511,6 +543,23 @@ export class Model<V = unknown> {
       this.#check((compilation) => compilation.constraint(statement));
     }
     return statements;
+  }
+
+  #variant(): Variant {
+    return { definition: this.#definition(), compilation: this.#symbols.compiled() };
+  }
+
+  /** A copy for a sweep, which later calls do not change. */
+  #sweepable(): Sweepable {
+    const copy = this.clone();
+    return {
+      data: copy.#symbols.data,
+      withData(changes) {
+        const run = copy.clone();
+        run.#symbols.setData(changes);
+        return run.#variant();
+      },
+    };
   }
 
   /** A snapshot of the model, which later calls do not change. */

@@ -18,12 +18,7 @@ import type { Block } from "../view/plots/solved_model.ts";
 import { evaluatedTape } from "./calculus.ts";
 import type { Compilation, Definition } from "./compilation.ts";
 import { withoutStrictness } from "./statements/goals.ts";
-import {
-  type Limit,
-  type LoweredConstraint,
-  type Row,
-  type Statement,
-} from "./statements/statement.ts";
+import type { Limit, LoweredConstraint, Row, Statement } from "./statements/statement.ts";
 
 /**
  * Shadow prices take an LP. Above this count of variables plus evaluated sums, they are computed
@@ -112,7 +107,7 @@ export function reportConstraints(
 }
 
 /** The name of row `i` of a constraint, such as `hours[paint, 3]`. */
-function rowName(name: string, { rows, isVector }: LoweredConstraint, i: number): string {
+export function rowName(name: string, { rows, isVector }: LoweredConstraint, i: number): string {
   return indexed(name, rows[i].labels ?? (isVector ? [i + 1] : []));
 }
 

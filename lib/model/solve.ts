@@ -3,6 +3,7 @@
  * options, compiles the model, runs the solver under its limits, and puts the solver's plain
  * numbers back into the model's names, sense and constant.
  */
+import { withShortStacks } from "./public_errors.ts";
 import { nest } from "../formats/shapes.ts";
 import { solvedModelOf } from "./solved_model.ts";
 import { tableOf } from "./tables.ts";
@@ -15,6 +16,7 @@ import {
   type ConstraintReport,
   relativeGap,
   type Result,
+  type StopCause,
   type Values,
 } from "../problem/record/result.ts";
 import { Trace } from "../problem/record/trace.ts";
@@ -51,19 +53,27 @@ const BYTES_PER_SOLVED_ROW = 1100;
 /** A start with more faulty entries than this gets warnings for only the first of them. */
 const MAX_START_WARNINGS = 5;
 
-/** Solves a model. `hint` is a start that is not the user's, so its faults give no warning. */
+/** What a solve shares with its caller, which may be a series of solves. */
+export interface Surroundings {
+  readonly interrupt: Interrupt;
+  /** The line of a series. Without one the solve shows its own. */
+  readonly progress?: Progress;
+  /** A start that is not the user's, so that its faults give no warning. */
+  readonly hint?: Values;
+}
+
+/** Solves a model. */
 export async function solve(
   given: Definition,
   compilation: Compilation,
   options: SolveOptions,
-  interrupt: Interrupt,
-  hint?: Values,
+  surroundings: Surroundings,
 ): Promise<Result> {
   const definition = options?.relax === true
     ? { ...given, variables: given.variables.map(relaxed), isRelaxed: true }
     : given;
-  const call = new SolveCall(definition, compilation, options, hint);
-  await call.run(interrupt);
+  const call = new SolveCall(definition, compilation, options, surroundings.hint);
+  await call.run(surroundings);
   return call.result();
 }
 
@@ -77,6 +87,8 @@ class SolveCall implements ModelSource {
   private readonly stages: LexicographicSolver;
   /** The latest model that was compiled. It is unset if a limit came before the first. */
   private formulation?: Formulation;
+  /** Why the solve has stopped, should its status be "limit". */
+  private stoppedBy: StopCause = "timeLimit";
 
   constructor(
     private readonly definition: Definition,
@@ -125,22 +137,24 @@ class SolveCall implements ModelSource {
   }
 
   /** Runs the solver until it ends or a limit stops it. It throws what the lazy callback threw. */
-  async run(interrupt: Interrupt): Promise<void> {
+  async run({ interrupt, progress: shared }: Surroundings): Promise<void> {
     const { options, rounds, trace, lazy } = this;
-    const progress = options.progress === false ? undefined : Progress.ifWatched();
+    const progress = shared ?? Progress.ifWanted(options.progress);
     try {
-      await runTask(this.stages.run(), {
+      const hasEnded = await runTask(this.stages.run(), {
         deadline: rounds.plan.deadline,
         isAborted: () => interrupt.isRaised || Boolean(options.signal?.aborted || lazy?.failure),
         graceMs: () => rounds.solver.graceMs(),
         onTick: () => {
           rounds.solver.sampleBound();
-          const { nodes } = trace.stats;
-          progress?.update({ ...this.stageBounds(), nodes, seconds: trace.seconds() });
+          progress?.update({ ...this.stageBounds(), nodes: trace.stats.nodes });
         },
       });
+      if (hasEnded) this.stoppedBy = trace.isUnattained ? "unattained" : "numerics";
+      else if (interrupt.isRaised) this.stoppedBy = "interrupt";
+      else if (options.signal?.aborted) this.stoppedBy = "signal";
     } finally {
-      await progress?.clear();
+      if (!shared) await progress?.clear();
     }
     if (lazy?.failure) throw lazy.failure.error;
   }
@@ -163,6 +177,7 @@ class SolveCall implements ModelSource {
     );
     const result = {
       status,
+      ...status === "limit" && { stoppedBy: this.stoppedBy },
       ...this.objectiveFields(solutions[0]),
       values: points.length ? names.solution(points[0]).values : {},
       method,
@@ -190,10 +205,10 @@ class SolveCall implements ModelSource {
         const { shape, values } = evaluate(expr);
         return nest(values, shape);
       },
-      table: (name, options) => tableOf(evaluate, name, options),
+      table: (columns: unknown, options: unknown) => tableOf(evaluate, columns, options),
     };
     return presentResult(
-      addHidden(result, queries),
+      addHidden(result, withShortStacks(queries)),
       solvedModelOf(definition, {
         formulation,
         isConvex: !solver.isReformulated && !earlier.length && !this.lazy &&

@@ -147,29 +147,35 @@ export class Checker {
     return this.objective.sizeOfTerms(0);
   }
 
-  /**
-   * The index of the first condition, from index `from` on, that is violated or undefined at a
-   * point; -1 if there is none.
-   */
-  firstViolated(x: Float64Array, from = 0): number {
+  /** The index of the first condition that is violated or undefined at a point; -1 if there is none. */
+  firstViolated(x: Float64Array): number {
+    return this.violations(x, 1)[0]?.index ?? -1;
+  }
+
+  /** The first `max` conditions that a point violates. The slack of an undefined one is NaN. */
+  violations(x: Float64Array, max = Infinity): { index: number; slack: number }[] {
     const { conditions } = this.formulation;
-    if (!conditions.length) return -1;
+    const found: { index: number; slack: number }[] = [];
+    if (!conditions.length) return found;
     this.conditions.evaluate(x);
     const isDefined = this.conditions.isDefined();
     let tolerances: Float64Array | undefined;
-    for (let i = from; i < conditions.length; i++) {
+    for (let i = 0; i < conditions.length && found.length < max; i++) {
       const { lower, upper, strict } = conditions[i];
       const value = this.conditions.output(i);
       if (!Number.isFinite(value) || (!isDefined && !this.isDefinedAt(conditions[i].sum, x))) {
-        return i;
+        found.push({ index: i, slack: NaN });
+        continue;
       }
       const violation = Math.max(lower - value, value - upper);
       if (violation <= 0 && !strict) continue;
       tolerances ??= this.tolerances(this.conditions, x);
       const tolerance = tolerances[i] >= 1 && this.isExactInteger(i) ? 0 : tolerances[i];
-      if (strict ? violation >= -tolerance : violation > tolerance) return i;
+      if (strict ? violation >= -tolerance : violation > tolerance) {
+        found.push({ index: i, slack: 0 - violation });
+      }
     }
-    return -1;
+    return found;
   }
 
   /**
@@ -180,9 +186,7 @@ export class Checker {
     const { nodes, domains, lower, upper, objective, conditions } = this.formulation;
     const isFixed = (sum: Affine): boolean =>
       variablesOf(nodes, sum).every((j) => isDiscrete(domains[j]) || lower[j] === upper[j]);
-    for (let i = this.firstViolated(x); i >= 0; i = this.firstViolated(x, i + 1)) {
-      if (isFixed(conditions[i].sum)) return true;
-    }
+    if (this.violations(x).some(({ index }) => isFixed(conditions[index].sum))) return true;
     for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
       const node = nodes[id - FIRST_NODE];
       if (node?.args.some((arg, k) => isFixed(arg) && this.isOutsideDomain(node, k, x))) {

@@ -17,8 +17,8 @@ export interface Limits {
   readonly onTick?: () => void;
 }
 
-/** Runs a task until it ends, or until a limit drops it at one of its pauses. */
-export async function runTask(task: Task<void>, limits: Limits): Promise<void> {
+/** Runs a task until it ends. False if a limit drops it at one of its pauses instead. */
+export async function runTask(task: Task<void>, limits: Limits): Promise<boolean> {
   const { deadline, isAborted, graceMs, onTick } = limits;
   const mustStop = (now: number) => isAborted() || (now >= deadline && now >= deadline + graceMs());
   try {
@@ -34,11 +34,12 @@ export async function runTask(task: Task<void>, limits: Limits): Promise<void> {
         if (await settlesWithin(awaited, SLICE_MS)) awaited = undefined;
       } else {
         const step = task.next();
-        if (step.done) return;
+        if (step.done) return true;
         awaited = step.value;
       }
       now = performance.now();
     }
+    return false;
   } finally {
     task.return();
   }

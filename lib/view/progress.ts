@@ -1,5 +1,5 @@
-/** The progress line of a long solve: its incumbent, dual bound, gap, nodes and time. */
-import { counted } from "../base/error.ts";
+/** The progress line of a long solve, or of a series of them: its incumbent, dual bound, gap, nodes and time. */
+import { counted, grouped } from "../base/error.ts";
 import { type LiveLine, liveLine } from "../runtime/console.ts";
 import { formatGap, formatNumber } from "./text.ts";
 
@@ -9,7 +9,6 @@ interface Standing {
   readonly bound: number;
   readonly gap: number;
   readonly nodes: number;
-  readonly seconds: number;
 }
 
 /** A solve shows no progress line for this many seconds. */
@@ -19,27 +18,35 @@ const EVERY_SECONDS = 0.25;
 
 /** One live line, in a notebook or a terminal. It goes when the solve ends. */
 export class Progress {
-  /** The time of the next update, in seconds since the solve began. */
+  /** The time of the next update, in seconds since it was made. */
   private due = FIRST_SECONDS;
   /** Settles when the last update has been shown. Updates are chained on it to keep their order. */
   private shown = Promise.resolve();
 
+  private readonly started = performance.now();
+  /** Which run of a series this is, or empty for a single solve. */
+  private run = "";
+
   private constructor(private readonly show: LiveLine) {}
 
-  /** Returns undefined if there is no notebook or terminal to show the line in. */
-  static ifWatched(): Progress | undefined {
-    const line = liveLine();
+  /** Returns undefined if the line is silenced, or there is no notebook or terminal to show it in. */
+  static ifWanted(option?: boolean): Progress | undefined {
+    const line = option === false ? undefined : liveLine();
     return line && new Progress(line);
   }
 
-  update({ objective, bound, gap, nodes, seconds }: Standing): void {
-    if (seconds < this.due) return;
-    this.due = seconds + EVERY_SECONDS;
+  /** Moves on to run `count` of a series, which has `total` runs if that is known. */
+  beginRun(count: number, total?: number): void {
+    this.run = `run ${grouped(count)}${total ? ` of ${grouped(total)}` : ""}  `;
+    this.postIfDue("");
+  }
+
+  update({ objective, bound, gap, nodes }: Standing): void {
     const incumbent = Number.isFinite(objective) ? formatNumber(objective, 7) : "none";
-    this.post(
+    this.postIfDue(
       `incumbent ${incumbent}  bound ${formatNumber(bound, 7)}  gap ${formatGap(gap)}  ${
         counted(nodes, "node")
-      }  ${seconds.toFixed(1)} s`,
+      }  `,
     );
   }
 
@@ -47,6 +54,13 @@ export class Progress {
   clear(): Promise<void> {
     if (this.due > FIRST_SECONDS) this.post("");
     return this.shown;
+  }
+
+  private postIfDue(standing: string): void {
+    const seconds = (performance.now() - this.started) / 1000;
+    if (seconds < this.due) return;
+    this.due = seconds + EVERY_SECONDS;
+    this.post(`${this.run}${standing}${seconds.toFixed(1)} s`);
   }
 
   private post(line: string): void {

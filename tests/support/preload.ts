@@ -29,7 +29,11 @@ Object.assign(Model.prototype, {
     return result;
   },
   async sweep(...args: unknown[]) {
-    const sweep = await Reflect.apply(uncheckedSweep, this, withSettingsAt(2, args));
+    const sweep = await Reflect.apply(
+      uncheckedSweep,
+      this,
+      withSettingsAt(typeof args[0] === "string" ? 2 : 1, args),
+    );
     for (const { result } of sweep.runs) assertUnrefuted(result);
     return sweep;
   },

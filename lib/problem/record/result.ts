@@ -16,8 +16,23 @@ export type Values = Record<string, any>;
  */
 export type TableRow = Record<string, string | number> & { value: number };
 
+/**
+ * The columns of a table: a name or an expression, a list of them, or an object of them by the names
+ * that their columns get.
+ */
+export type Columns = Query | readonly Query[] | Readonly<Record<string, Query>>;
+
+/** A name, or an expression as text or as a mathjs node. */
+export type Query = string | { readonly type: string };
+
 /** How a solve ended. `"limit"` means that the search stopped early, and proved only `bound`. */
 export type Status = "optimal" | "infeasible" | "unbounded" | "limit";
+
+/**
+ * Why a solve ended as `"limit"`: the option of that name, a notebook's interrupt, a region that
+ * doubles cannot settle, or an optimum that is approached and never reached.
+ */
+export type StopCause = "timeLimit" | "signal" | "interrupt" | "numerics" | "unattained";
 
 /**
  * How convexity was established. `"assumed"` comes only with `assumeConvex`, and `"unchecked"` from
@@ -216,6 +231,8 @@ export interface Saveable {
 export interface Result<V = Values> extends Saveable {
   /** How the solve ended. */
   readonly status: Status;
+  /** With `"limit"`: why. */
+  readonly stoppedBy?: StopCause;
   /** The objective at `values`. With no point it is `Infinity`, or `-Infinity` when maximising. */
   readonly objective: number;
   /**
@@ -263,12 +280,14 @@ export interface Result<V = Values> extends Saveable {
   /** For a stopped `"lex"` or `"paper"` search: where to resume. */
   readonly checkpoint?: Checkpoint;
   /** Any expression at the best point: a number, or nested arrays. */
-  value(expr: string | { readonly type: string }): Values[string];
+  value(expr: Query): Values[string];
   /**
    * One plain record for each element of a variable, a definition or any expression. `nonZero`
    * leaves out the zeros.
    */
   table(name: string, options?: { readonly nonZero?: boolean }): TableRow[];
+  /** The same for several, joined by key, with a column for each in place of `value`. */
+  table(columns: Columns, options?: { readonly nonZero?: boolean }): Values[];
 }
 
 /** The gap as `Result.gap` defines it. It is infinite if only one of the two values is. */

@@ -143,6 +143,8 @@ export class Trace {
     },
   };
   readonly warnings: string[] = [];
+  /** Whether a warning has said that no point is the best. */
+  isUnattained = false;
   readonly route: Writable<Stage>[] = [];
   /** The name of the engine or heuristic at work, to which new incumbents are credited. */
   source = "guess";
@@ -221,6 +223,12 @@ export class Trace {
     const entry = { name, ...extent, seconds: (performance.now() - started) / 1000, note };
     this.route.push(entry);
     return entry;
+  }
+
+  /** Warns that the objective keeps improving, so that no point is the best. */
+  warnUnattained(message: string): void {
+    this.isUnattained = true;
+    this.warn(message);
   }
 
   /** Adds a warning, unless it has been given already. */

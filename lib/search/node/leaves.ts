@@ -86,7 +86,7 @@ export function abandonDiverging(
     (!isSolved || isDiscrete(problem.domains[j]))
   );
   if (j < 0) return false;
-  trace.warn(divergenceWarning(problem.labels[j], x[j] > 0));
+  trace.warnUnattained(divergenceWarning(problem.labels[j], x[j] > 0));
   incumbents.dualBound.recordUnresolved(bound);
   return true;
 }

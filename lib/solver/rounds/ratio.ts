@@ -152,7 +152,7 @@ class Dinkelbach extends RoundLoop {
     const hasFiniteDenominator = denominatorRange(this.ratio, original).every(Number.isFinite);
     if (this.status !== "unbounded" || hasFiniteDenominator) return;
     this.finalStatus = "limit";
-    this.rounds.trace.warn(
+    this.rounds.trace.warnUnattained(
       `In ${wording.place(-1)}: the ratio keeps improving as the variables grow, ` +
         "so no point is the best. Give them bounds.",
     );

@@ -1,0 +1,37 @@
+/** Keeps the library's own frames out of the errors that users see. */
+import { ModelError } from "../base/error.ts";
+
+/**
+ * Wraps each method of an object, so that the stack of a `ModelError` starts at the user's call. Any
+ * other error is a fault of the library, or comes from a callback, and keeps its frames.
+ */
+export function withShortStacks<T extends object>(target: T): T {
+  for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(target))) {
+    if (typeof value !== "function" || name === "constructor") continue;
+    Object.defineProperty(target, name, { value: wrapped(value) });
+  }
+  return target;
+}
+
+function wrapped(method: (...args: unknown[]) => unknown): (...args: unknown[]) => unknown {
+  function call(this: unknown, ...args: unknown[]): unknown {
+    try {
+      const result = method.apply(this, args);
+      return result instanceof Promise ? result.catch(reject) : result;
+    } catch (error) {
+      throw fromCallerOf(call, error);
+    }
+  }
+  return Object.defineProperty(call, "name", { value: method.name });
+}
+
+function reject(error: unknown): never {
+  throw fromCallerOf(reject, error);
+}
+
+function fromCallerOf(callee: (...args: never[]) => unknown, error: unknown): unknown {
+  if (error instanceof ModelError || error instanceof DOMException) {
+    Error.captureStackTrace?.(error, callee);
+  }
+  return error;
+}
