@@ -146,6 +146,8 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       8032919,
       8038799,
       8044859,
+      10006187,
+      10020704,
     ]
   ) {
     await assertAnswered(seed);
@@ -166,7 +168,7 @@ Deno.test("a far integer's row is refused if its digits may be lost, and else an
 });
 
 Deno.test("the seeds that doubles cannot settle are not answered wrongly", async () => {
-  for (const seed of [2026306, 3034441, 4024209, 8003908, 8018390]) {
+  for (const seed of [2026306, 3034441, 4024209, 8003908, 8018390, 10000664, 10016411]) {
     for (const { fault } of await fuzz(seed, Infinity)) assert.notEqual(fault?.kind, "wrong");
   }
 });

@@ -149,10 +149,13 @@ export class KnapsackCuts {
   }
 }
 
-/** An integer's coefficient in the cut, given the fraction of the right-hand side. */
+/**
+ * An integer's coefficient in the cut, given the fraction of the right-hand side. It is measured from
+ * the ceiling, so that a tiny negative one keeps its digits: its integer may range over millions.
+ */
 function rounded(coefficient: number, fraction: number): number {
-  const floor = Math.floor(coefficient);
-  return floor + Math.max(0, coefficient - floor - fraction) / (1 - fraction);
+  const ceiling = Math.ceil(coefficient);
+  return Math.max(Math.floor(coefficient), ceiling - (ceiling - coefficient) / (1 - fraction));
 }
 
 /** Whether one efficacy beats another by more than a negligible share. */

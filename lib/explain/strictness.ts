@@ -50,13 +50,15 @@ export function* decideStrictComparisons(
   const { incumbents } = main;
   if (!isClearOfBoundaries(incumbents, MIXED_GAP)) {
     const narrow = yield* searchWithMargin(main, yield* prepare(NARROW_MARGIN));
-    if (!isClearOfBoundaries(narrow, DISCRETE_GAP)) {
-      const wide = yield* searchWithMargin(main, yield* prepare(WIDE_MARGIN));
-      if (!optimaAgree(incumbents, narrow, wide)) {
-        const comparison = nearBoundary(narrow, DISCRETE_GAP) ??
-          incumbents.logic!.strictInequalities[0];
-        throw unattainedError(comparison, incumbents.postsolve.model.labels, wording);
-      }
+    const wide = isClearOfBoundaries(narrow, DISCRETE_GAP)
+      ? undefined
+      : yield* searchWithMargin(main, yield* prepare(WIDE_MARGIN));
+    const isDecided = (!wide || optimaAgree(incumbents, narrow, wide)) &&
+      holdsBestOf(incumbents, narrow) && holdsBestOf(incumbents, wide);
+    if (!isDecided) {
+      const comparison = nearBoundary(narrow, DISCRETE_GAP) ??
+        incumbents.logic!.strictInequalities[0];
+      throw unattainedError(comparison, incumbents.postsolve.model.labels, wording);
     }
     discardBoundaryBounds(incumbents);
   }
@@ -98,6 +100,17 @@ function* searchWithMargin(main: Context, { problem }: Prepared): Task<Incumbent
   incumbents.points.forEach(offerToMain);
   main.trace.addCounts(context.trace.stats);
   return incumbents;
+}
+
+/**
+ * Whether the main search has taken in the best point of a search with a margin. It cannot if its
+ * presolve has put a variable on a boundary, where the objective is then only approached.
+ */
+function holdsBestOf(main: Incumbents, margin?: Incumbents): boolean {
+  if (!margin?.best) return true;
+  const objective = margin.postsolve.boundBack(margin.best.objective);
+  const own = main.postsolve.boundBack(main.best?.objective ?? Infinity);
+  return own <= objective + MIXED_GAP * (Math.abs(objective) + main.checker.coefficientNorm);
 }
 
 /** Whether the margin makes no difference to the objective of any point of the pool. */

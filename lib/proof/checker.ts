@@ -76,8 +76,8 @@ export class Checker {
   /**
    * Whether a nonlinear row holds, or the objective is defined, only because a continuous variable
    * leaks through the tolerance of a big-M row. With `u <= 4*z` and z = 0, u = 1e-10 would
-   * otherwise satisfy `u*v >= 1` for a huge v. The test repairs each violated linear row that has
-   * just one continuous variable, and evaluates the repaired point. The conditions must have been
+   * otherwise satisfy `u*v >= 1` for a huge v. The test repairs each violated linear row that
+   * leaves no choice of which continuous variables to move, and evaluates the repaired point. The conditions must have been
    * evaluated at `x` last.
    */
   private dependsOnLeak(x: Float64Array): boolean {
@@ -88,14 +88,15 @@ export class Checker {
       const value = this.conditions.output(i);
       const correction = clamp(value, low, high) - value;
       if (!correction || !isLinear(sum)) continue;
-      const [j, other] = sum.ids.filter((id) => !isDiscrete(domains[id]));
-      if (j === undefined || other !== undefined) continue;
+      const moves = sum.ids.flatMap((j, k) => {
+        const wanted = x[j] + correction / sum.coefficients[k];
+        const value = clamp(wanted, lower[j], upper[j]);
+        return isDiscrete(domains[j]) ? [] : { j, value, suffices: value === wanted };
+      });
+      const sufficient = moves.filter(({ suffices }) => suffices);
+      if (!moves.length || sufficient.length > 1) continue;
       repaired ??= x.slice();
-      repaired[j] = clamp(
-        x[j] + correction / sum.coefficients[sum.ids.indexOf(j)],
-        lower[j],
-        upper[j],
-      );
+      for (const { j, value } of sufficient.length ? sufficient : moves) repaired[j] = value;
     }
     if (!repaired) return false;
     const isUndefined = Number.isNaN(this.value(repaired));
@@ -152,14 +153,20 @@ export class Checker {
     return this.violations(x, 1)[0]?.index ?? -1;
   }
 
-  /** The first `max` conditions that a point violates. The slack of an undefined one is NaN. */
-  violations(x: Float64Array, max = Infinity): { index: number; slack: number }[] {
+  /**
+   * The first `max` conditions that a point violates. The slack of an undefined one is NaN. By default
+   * the tolerances are those at the point.
+   */
+  violations(
+    x: Float64Array,
+    max = Infinity,
+    tolerances?: Float64Array,
+  ): { index: number; slack: number }[] {
     const { conditions } = this.formulation;
     const found: { index: number; slack: number }[] = [];
     if (!conditions.length) return found;
     this.conditions.evaluate(x);
     const isDefined = this.conditions.isDefined();
-    let tolerances: Float64Array | undefined;
     for (let i = 0; i < conditions.length && found.length < max; i++) {
       const { lower, upper, strict } = conditions[i];
       const value = this.conditions.output(i);

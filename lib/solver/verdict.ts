@@ -8,7 +8,7 @@ import { guessPoint } from "../heuristics/primal/guess.ts";
 import type { Incumbents } from "../incumbents/incumbents.ts";
 import type { Point } from "../incumbents/pool.ts";
 import { checkerOf, Postsolve } from "../presolve/pipeline/postsolve.ts";
-import type { Formulation } from "../problem/problem.ts";
+import { type Condition, continuousVariableIn, type Formulation } from "../problem/problem.ts";
 import { relativeGap } from "../problem/record/result.ts";
 import { Checker } from "../proof/checker.ts";
 import { isWithinGap, tieByTolerance } from "../proof/gap.ts";
@@ -86,5 +86,11 @@ export function* refuteInfeasible({ model, made, start }: AttemptInput): Task<Po
  * holds by tolerance while `x <= 3` fails, and the search rightly ignores that interval.
  */
 function isExactlyFeasible(model: Formulation, x: Float64Array): boolean {
-  return new Checker(model, () => 0).isFeasible(x);
+  const checker = new Checker(model, () => 0);
+  // A continuous variable could use up even the rounding of an inequality, which far out is large.
+  const isExact = ({ sum, lower, upper }: Condition): boolean =>
+    lower < upper && continuousVariableIn(model.nodes, sum, model.domains) !== undefined;
+  const tolerances = checker.tolerancesAt(x)
+    .map((tolerance, i) => isExact(model.conditions[i]) ? 0 : tolerance);
+  return checker.isFeasible(x) && !checker.violations(x, 1, tolerances).length;
 }

@@ -47,8 +47,9 @@ export function recordTable(records: readonly object[]): Table {
 export function cellText(cell: unknown): string {
   if (cell === undefined || cell === null) return "";
   if (typeof cell === "number") return formatNumber(cell, 6);
-  if (cell instanceof Date) return String(cell.toJSON()).replace(/T00:00:00\.000Z$|\.000/, "");
-  if (typeof cell !== "object") return String(cell);
+  if (cell instanceof Date) return cellText(cell.toJSON());
+  // A date at midnight needs no time.
+  if (typeof cell !== "object") return String(cell).replace(/^([\d-]{10})T00:00:00\.000Z$/, "$1");
   if (Array.isArray(cell) || ArrayBuffer.isView(cell)) {
     const list = cell as ArrayLike<unknown>;
     return `[${
