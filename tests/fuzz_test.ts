@@ -148,6 +148,11 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
       8044859,
       10006187,
       10020704,
+      10025755,
+      10026319,
+      10030577,
+      10036587,
+      10037102,
     ]
   ) {
     await assertAnswered(seed);

@@ -2,6 +2,7 @@
  * Scales the rows, columns and cost of a `LocalModel`, so that the accuracy of its shadow prices
  * does not depend on the user's units. Every factor is a power of two, which adds no rounding.
  */
+import { extent } from "../base/lists.ts";
 import { MIXED_GAP } from "../base/tolerances.ts";
 import { MAX_PASSES } from "../base/budgets.ts";
 import { powerOfTwoNear } from "../base/rounding.ts";
@@ -13,6 +14,8 @@ import type { Column, LocalModel, LocalRow } from "./local_model.ts";
  * of its gradient may be tiny by chance.
  */
 const NONLINEAR_ROW_WEIGHT = 0.1;
+/** Such an entry counts as at most this many powers of two below the largest of its row. */
+const NONLINEAR_ROW_SPREAD = 20;
 
 /** A value in the local model is the value here times the scale of its column, row or cost. */
 export class ScaledModel {
@@ -78,16 +81,18 @@ function geometricScales(local: LocalModel): Float64Array {
       ids,
       logs: coefficients.map((coefficient) => Math.log2(Math.abs(coefficient))),
       weight: isLinear(source) ? 1 : NONLINEAR_ROW_WEIGHT,
+      spread: isLinear(source) ? Infinity : NONLINEAR_ROW_SPREAD,
     }));
   let logScales = new Float64Array(columns.length);
   for (let pass = 0; pass < MAX_PASSES; pass++) {
     const totals = new Float64Array(columns.length);
     const weights = new Float64Array(columns.length);
-    for (const { ids, logs, weight } of logRows) {
-      let mean = 0;
-      for (let k = 0; k < ids.length; k++) mean += (logs[k] + logScales[ids[k]]) / ids.length;
+    for (const { ids, logs, weight, spread } of logRows) {
+      const scaled = logs.map((log, k) => log + logScales[ids[k]]);
+      const floor = extent(scaled)[1] - spread;
+      const mean = scaled.reduce((sum, log) => sum + Math.max(log, floor), 0) / ids.length;
       for (let k = 0; k < ids.length; k++) {
-        totals[ids[k]] += weight * (mean - logs[k]);
+        totals[ids[k]] += weight * (mean - Math.max(logs[k], floor - logScales[ids[k]]));
         weights[ids[k]] += weight;
       }
     }

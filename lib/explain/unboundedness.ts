@@ -80,6 +80,7 @@ function* branchOnIndicators(context: Context, makeSearch: SearchFactory): Task<
   const handlers = handlersOf(context);
   // As in an open node, each entry is a flat list of triples: variable, lower bound, upper bound.
   const stack: number[][] = [[]];
+  let hasUnconfirmed = false;
   while (stack.length) {
     const limits = stack.pop()!;
     propagator.undo(0);
@@ -97,14 +98,16 @@ function* branchOnIndicators(context: Context, makeSearch: SearchFactory): Task<
     const binary = branchingBinary(region, ray);
     if (binary === undefined) {
       const verdict = yield* decideUnbounded({ ...context, problem: region }, ray, makeSearch);
-      if (verdict !== "infeasible") return { verdict };
+      // A region may be only the sliver between two strict comparisons, and another one unbounded.
+      if (verdict === "unconfirmed") hasUnconfirmed = true;
+      else if (verdict !== "infeasible") return { verdict };
       continue;
     }
     for (const value of [region.lower[binary], region.upper[binary]]) {
       stack.push([...limits, binary, value, value]);
     }
   }
-  return { regions };
+  return hasUnconfirmed ? { verdict: "unconfirmed" } : { regions };
 }
 
 /** The unfixed binary of an indicator, for preference of one that would block the ray. */

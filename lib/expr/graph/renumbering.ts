@@ -12,6 +12,8 @@ export class Renumbering {
   readonly nodes: GraphNode[] = [];
   /** By new node: its id in the old graph. */
   readonly sources: number[] = [];
+  /** The old ids of the nodes whose constant arguments lie outside their domains. */
+  readonly undefinedNodes: number[] = [];
   /** By old node: its new id, or -1 if it has become the constant in `nodeValues`. */
   private readonly newNodeIds: Int32Array;
   private readonly nodeValues: Float64Array;
@@ -33,7 +35,9 @@ export class Renumbering {
       const { op, args, params } = nodes[id - FIRST_NODE];
       const node: GraphNode = { op, args: args.map((arg) => this.copy(arg)), params };
       if (node.args.every(isConstant)) {
-        this.nodeValues[id - FIRST_NODE] = valueOfNode(node);
+        const value = valueOfNode(node);
+        this.nodeValues[id - FIRST_NODE] = value;
+        if (Number.isNaN(value)) this.undefinedNodes.push(id);
         continue;
       }
       this.newNodeIds[id - FIRST_NODE] = FIRST_NODE + this.nodes.length;

@@ -16,6 +16,7 @@ import { MAX_PASSES, MIN_PROGRESS } from "../../base/budgets.ts";
 import { safeUpper } from "../../base/rounding.ts";
 import {
   DISCARD_MARGIN,
+  EVALUATION_ERROR,
   FINE_FEASIBILITY,
   MAX_DISCRETE_VALUE,
   ROW_ROUNDING,
@@ -303,7 +304,7 @@ export class Propagator implements Box {
     const end = termLimit / coefficient;
     if (!isWorthTightening(low, high, end, coefficient)) return true;
     // A variable whose bounds would differ only by rounding is fixed.
-    const rounding = ROW_ROUNDING * Math.abs(end);
+    const rounding = EVALUATION_ERROR * Math.abs(end);
     if (coefficient > 0) return this.narrow(j, -Infinity, end < low + rounding ? low : end, side);
     return this.narrow(j, end > high - rounding ? high : end, Infinity, side);
   }

@@ -45,17 +45,29 @@ export function mayRestrict(problem: Problem): boolean {
 
 /**
  * Restricts a problem that `mayRestrict` accepts. An indicator constraint whose binary is fixed is
- * dropped, so the box must already hold the limits that such a constraint imposes.
+ * dropped, so the box must already hold the limits that such a constraint imposes. The `required`
+ * variables stay even if they are fixed.
  */
-export function restrict(whole: Problem, box: Region): Restricted {
+export function restrict(
+  whole: Problem,
+  box: Region,
+  required: readonly number[] = [],
+): Restricted {
   const { nodes, objective, cost, nonlinear } = whole;
   const sums = [objective, ...[...whole.conditions, cost, ...nonlinear].map(({ sum }) => sum)];
   const indicators = (whole.indicators ?? []).filter(({ binary }) =>
     box.lower[binary] < box.upper[binary]
   );
-  const kept = variablesToKeep(nodes, sums, box, indicators.map(({ variable }) => variable));
+  const kept = variablesToKeep(nodes, sums, box, [
+    ...required,
+    ...indicators.map(({ variable }) => variable),
+  ]);
   const map = keeping(kept, box.lower);
   const renumbering = new Renumbering(nodes, sums, map.places, box.lower);
+  // The checker forgives an argument that rounding has put just outside its domain. As a constant it
+  // would have no such tolerance, so its variables stay.
+  const atEdges = renumbering.undefinedNodes.flatMap((id) => [...variablesOf(nodes, term(id))]);
+  if (atEdges.length) return restrict(whole, box, [...required, ...atEdges]);
   const renumbered = (fn: ConvexFunction): ConvexFunction => ({
     ...fn,
     sum: renumbering.copy(fn.sum),
