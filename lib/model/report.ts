@@ -1,6 +1,6 @@
 /**
  * The parts of a result that are stated in terms of the original model: each row's value, slack and
- * shadow price at the best point, and the names of a conflict.
+ * shadow price at the best point, the scalar definitions there, and the names of a conflict.
  */
 import { finish } from "../base/task.ts";
 import { ROW_ROUNDING, VARIABLE_TOLERANCE } from "../base/tolerances.ts";
@@ -9,14 +9,18 @@ import { shadowPrices } from "../explain/shadow_prices.ts";
 import { type Affine, subtract, SumBuilder, term } from "../expr/graph/affine.ts";
 import { Graph } from "../expr/graph/graph.ts";
 import { total } from "../expr/values/algebra.ts";
+import { isValue } from "../expr/values/entries.ts";
+import { isTensor } from "../expr/values/tensor.ts";
 import { indexed } from "../formats/shapes.ts";
 import { CONTINUOUS } from "../problem/domain.ts";
-import { type Formulation, hasContinuous } from "../problem/problem.ts";
+import { continuousVariableIn, type Formulation, hasContinuous } from "../problem/problem.ts";
 import type { ConstraintReport, Result } from "../problem/record/result.ts";
 import type { Trace } from "../problem/record/trace.ts";
 import type { Block } from "../view/plots/solved_model.ts";
+import { presentConstraints } from "../view/results/constraint_tables.ts";
 import { evaluatedTape } from "./calculus.ts";
 import type { Compilation, Definition } from "./compilation.ts";
+import { spaceOf } from "./declarations/variables.ts";
 import { withoutStrictness } from "./statements/goals.ts";
 import type { Limit, LoweredConstraint, Row, Statement } from "./statements/statement.ts";
 
@@ -25,6 +29,8 @@ import type { Limit, LoweredConstraint, Row, Statement } from "./statements/stat
  * only when one is read.
  */
 const MAX_SIZE_PRICED_EAGERLY = 500;
+/** Above this count, showing a result does not compute them either. */
+const MAX_SIZE_PRICED_FOR_DISPLAY = 5000;
 
 /**
  * Reports every row at the point `x`. `blocks` says which rows belong to each constraint. A row has
@@ -54,7 +60,8 @@ export function reportConstraints(
   const tape = evaluatedTape(graph.nodes, sums, formulation, x);
   let prices: Float64Array | undefined;
   const isMixed = hasContinuous(formulation);
-  const defersPrices = isMixed && x.length + sums.length > MAX_SIZE_PRICED_EAGERLY;
+  const size = x.length + sums.length;
+  const defersPrices = isMixed && size > MAX_SIZE_PRICED_EAGERLY;
   // `prices` has one entry for each limit of each row, and the row's own start at index `first`.
   const priceOf = ({ limits }: Row, first: number): number => {
     if (!isMixed) return 0;
@@ -66,7 +73,7 @@ export function reportConstraints(
   };
   let output = 0;
   let limitCount = 0;
-  const rows = constraints.flatMap(({ name, text }, k) =>
+  const reports = constraints.map(({ name, text }, k) =>
     lowered[k].rows.map((row, i): ConstraintReport => {
       const value = tape.output(output++) + 0;
       const first = limitCount;
@@ -92,18 +99,33 @@ export function reportConstraints(
       };
     })
   );
-  const blocks = lowered.map((constraint, k): Block => {
-    const name = constraints[k].name ?? constraints[k].text;
-    return {
-      name,
-      count: constraint.rows.length,
-      areEquations: constraint.rows.every(({ limits }) =>
-        limits.every(({ lower, upper }) => lower === upper)
+  const blocks = lowered.map(({ rows }, k): Block => ({
+    name: constraints[k].name ?? constraints[k].text,
+    rows: reports[k],
+    areEquations: rows.every(({ limits }) => limits.every(({ lower, upper }) => lower === upper)),
+    hasPrice: (i) =>
+      isMixed &&
+      rows[i].limits.some(({ sum }) =>
+        continuousVariableIn(graph.nodes, sum, formulation.domains) !== undefined
       ),
-      nameAt: (i) => rowName(name, constraint, i),
-    };
+    arePricesAtHand: () => prices !== undefined || size <= MAX_SIZE_PRICED_FOR_DISPLAY,
+  }));
+  return { rows: presentConstraints(reports.flat(), blocks), blocks };
+}
+
+/** The value at the point `x` of each definition that is a single number, by name. */
+export function reportScalars(
+  { definitions, variables }: Definition,
+  { lowering: { scope, graph } }: Compilation,
+  x: Float64Array,
+): Map<string, number> {
+  const scalars = [...definitions.keys()].flatMap((name) => {
+    const sum = scope.values.get(name);
+    return sum !== undefined && isValue(sum) && !isTensor(sum) ? [{ name, sum }] : [];
   });
-  return { rows, blocks };
+  if (!scalars.length) return new Map();
+  const tape = evaluatedTape(graph.nodes, scalars.map(({ sum }) => sum), spaceOf(variables), x);
+  return new Map(scalars.map(({ name }, k) => [name, tape.output(k) + 0]));
 }
 
 /** The name of row `i` of a constraint, such as `hours[paint, 3]`. */

@@ -45,7 +45,7 @@ import { identify, isIdentifiedBy } from "./identity.ts";
 import { LazyConstraints } from "./lazy_rows.ts";
 import { ResultTranslator } from "./result_translator.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
-import { reportConflict, reportConstraints } from "./report.ts";
+import { reportConflict, reportConstraints, reportScalars } from "./report.ts";
 import type { Statement } from "./statements/statement.ts";
 
 /** The bytes of heap that a row of two variables takes during a solve, in all its copies. */
@@ -215,6 +215,7 @@ class SolveCall implements ModelSource {
           !(formulation && ratioIn(formulation.nodes, formulation.objective)),
         maximize: stagesOf(definition)[earlier.length].maximize,
         blocks: () => report().blocks,
+        scalars: () => reportScalars(definition, compilation, points[0].values),
         evaluate,
       }),
     );

@@ -4,7 +4,7 @@
  */
 import { extent } from "../base/lists.ts";
 import { widthOf } from "./labels.ts";
-import { escapeHtml } from "./text.ts";
+import { escapeHtml, restNote } from "./text.ts";
 
 /** What Jupyter shows, by MIME type. */
 type MimeBundle = Record<string, unknown>;
@@ -36,10 +36,16 @@ export function addDisplay<T extends object>(target: T, viewOf: (self: T) => Vie
   function text(this: T): string {
     return viewOf(this).text();
   }
-  return addHidden(target, {
+  return addHidden(addNotebookDisplay(target, viewOf), {
     toString: text,
     [Symbol.for("Deno.customInspect")]: text,
     [Symbol.for("nodejs.util.inspect.custom")]: text,
+  });
+}
+
+/** Makes an object show as its view in Jupyter only. A list then still prints as a list. */
+export function addNotebookDisplay<T extends object>(target: T, viewOf: (self: T) => View): T {
+  return addHidden(target, {
     [Symbol.for("Jupyter.display")](this: T): MimeBundle | Promise<MimeBundle> {
       const view = viewOf(this);
       const withText = (bundle: MimeBundle) => ({ ...bundle, "text/plain": view.text() });
@@ -57,6 +63,20 @@ export type Table = readonly (readonly string[])[];
 
 /** A number as the views write it, or what stands in a column of numbers where there is none. */
 const NUMBER_CELL = /^([-+]?(\d[\d,]*(\.\d+)?(e[-+]\d+)?|∞|Infinity)%?|NaN|…|)$/;
+
+/**
+ * A table from its columns, each a heading and its cells. They hold the first of `count` rows, and a
+ * note counts the rest. A later column whose cells are all empty is left out.
+ */
+export function tableOfColumns(
+  columns: readonly (readonly [heading: string, cells: readonly string[]])[],
+  count: number,
+): Table {
+  const kept = columns.filter(([, cells], k) => !k || cells.some(Boolean));
+  const rows = kept[0][1].map((_, i) => kept.map(([, cells]) => cells[i]));
+  const notes = restNote(count, rows.length).map((note) => [note]);
+  return [kept.map(([heading]) => heading), ...rows, ...notes];
+}
 
 function isNote(row: Table[number], [header]: Table): boolean {
   return row.length === 1 && header.length > 1;

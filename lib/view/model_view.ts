@@ -8,9 +8,10 @@ import { describeEntry, type Entry, isCell, isTable, isValue } from "../expr/val
 import { isTensor } from "../expr/values/tensor.ts";
 import { countIn, type Domain, isDiscrete, spacing } from "../problem/domain.ts";
 import type { View } from "./display.ts";
-import { MAX_CELL_LENGTH, MAX_EXPRESSION_LENGTH } from "./sizes.ts";
+import { distinctLabels } from "./labels.ts";
+import { MAX_EXPRESSION_LENGTH, MAX_NAME_LENGTH } from "./sizes.ts";
 import { expressionTex, nameTex, numberTex, uprightTex } from "./tex.ts";
-import { formatNumber, oneLine, shownOf } from "./text.ts";
+import { firstOf, formatNumber, oneLine, shownOf } from "./text.ts";
 
 /** An objective, a constraint or a definition, as the user wrote it. */
 interface Statement {
@@ -82,15 +83,20 @@ interface Notation {
   readonly noObjective: string[];
 }
 
-const TEXT: Notation = {
-  words: (text) => text,
-  expression: ({ text }) => oneLine(text, MAX_EXPRESSION_LENGTH),
-  name: (name) => oneLine(name, MAX_CELL_LENGTH),
-  named: (line, name) => `${TEXT.name(name)}: ${line}`,
-  variable: variableText,
-  datum: (datum) => `: ${datumText(datum)}`,
-  noObjective: [],
-};
+/** The notation of plain text. It cuts the given statements so that no two look alike. */
+function textNotation(statements: readonly Statement[]): Notation {
+  const labels = distinctLabels(statements.map(({ text }) => text), MAX_EXPRESSION_LENGTH);
+  return {
+    words: (text) => text,
+    expression: (statement) =>
+      labels[statements.indexOf(statement)] ?? oneLine(statement.text, MAX_EXPRESSION_LENGTH),
+    name: (name) => oneLine(name, MAX_NAME_LENGTH),
+    named: (line, name) => `${oneLine(name, MAX_NAME_LENGTH)}: ${line}`,
+    variable: variableText,
+    datum: (datum) => `: ${datumText(datum)}`,
+    noObjective: [],
+  };
+}
 
 const TEX: Notation = {
   words: (text) => `\\text{${text}}`,
@@ -141,7 +147,8 @@ function sectionsOf(model: ShownModel, notation: Notation): Section[] {
 function asText(model: ShownModel): string {
   const { variables, constraints } = model;
   const size = variables.reduce((count, { lower }) => count + lower.length, 0);
-  const sections = sectionsOf(model, TEXT).map(({ heading, lines, isObjective }) =>
+  const notation = textNotation(constraints.slice(0, MAX_LISTED + 1));
+  const sections = sectionsOf(model, notation).map(({ heading, lines, isObjective }) =>
     [heading, ...lines].join(isObjective ? " " : "\n  ")
   );
   return [
@@ -172,7 +179,8 @@ function datumText(datum: Entry): string {
   if (isCell(datum)) return oneLine(JSON.stringify(datum));
   if (isValue(datum) && !isTensor(datum)) return formatNumber(datum.constant);
   if (!isTable(datum)) return describeEntry(datum);
-  const columns = oneLine([...datum.columns.keys()].join(", "));
+  const columns = firstOf([...datum.columns.keys()], MAX_LISTED, (note) => note)
+    .map((name) => oneLine(name, MAX_NAME_LENGTH)).join(", ");
   return `a table of ${counted(datum.shape[0], "row")}, with ${columns}`;
 }
 
@@ -194,7 +202,7 @@ function variableText(variable: Declaration): string {
   else if (bounds) range = `in [${bounds.map((bound) => formatNumber(bound)).join(", ")}]`;
   const kind = variable.shape.length ? `${variable.shape.join("×")} × ${type}` : type;
   const sets = over === undefined ? "" : `, over ${oneLine([over].flat().join(" × "))}`;
-  return `${oneLine(name, MAX_CELL_LENGTH)}: ${kind} ${range}${variableNote(variable)}${sets}`;
+  return `${oneLine(name, MAX_NAME_LENGTH)}: ${kind} ${range}${variableNote(variable)}${sets}`;
 }
 
 function variableTex(variable: Declaration): string {

@@ -13,11 +13,16 @@ export const MAX_LISTED = 40;
  */
 export const MAX_MARKERS = 60;
 
+/** The significant digits of a scalar variable, a definition or a constraint's value. */
+export const SCALAR_DIGITS = 8;
+
 /** An expression or a constraint is cut to this many characters. */
 export const MAX_EXPRESSION_LENGTH = 100;
+/** A model shows each name whole, unless it is longer than this and so fits on no line. */
+export const MAX_NAME_LENGTH = 160;
 /** A key or a name beside a value is cut to this many characters. */
-export const MAX_LABEL_LENGTH = 20;
-/** A table's column, or an entry of a legend, is at most this many characters wide. */
+export const MAX_LABEL_LENGTH = 28;
+/** A name in a table's column, or an entry of a legend, is cut to this many characters. */
 export const MAX_CELL_LENGTH = 44;
 
 /** An axis is logarithmic if its largest value is over this many times its smallest. */

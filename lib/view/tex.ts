@@ -6,6 +6,7 @@
 import { CALL_SYNTAX } from "../expr/functions/registry.ts";
 import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
 import { IMPLIES, MEMBER, printPattern, printSyntax, type Syntax } from "../expr/syntax/syntax.ts";
+import { MAX_NAME_LENGTH } from "./sizes.ts";
 import { oneLine } from "./text.ts";
 
 /** About this many numbers and names fit on a line. */
@@ -154,11 +155,14 @@ const ESCAPES: Readonly<Record<string, string>> = {
   "-": "\\text{-}",
 };
 
-/** Any text in upright type, shortened, with nothing left in it that TeX or HTML would act on. */
+/** In mathematics each code is set by itself, which would take an emoji or an accent apart. */
+const BEYOND_LATIN = /[A-Za-z\d]?[\u0300-\uffff]+/g;
+
+/** Any text in upright type, with nothing left in it that TeX or HTML would act on. */
 export function uprightTex(text: string): string {
-  const escaped = oneLine(text, 40).replace(
+  const escaped = oneLine(text, MAX_NAME_LENGTH).replace(
     /[\\<>~^ \-_#$%&{}]/g,
     (character) => ESCAPES[character] ?? `{\\${character}}`,
-  );
+  ).replace(BEYOND_LATIN, "\\text{$&}");
   return `\\mathrm{${escaped}}`;
 }

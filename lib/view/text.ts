@@ -99,6 +99,16 @@ export function shownOf<T>(
   make: (k: number) => T,
   note: (text: string) => T,
 ): T[] {
-  const shown = Array.from({ length: count <= max + 1 ? count : max }, (_, k) => make(k));
-  return shown.length < count ? [...shown, note(`… ${grouped(count - max)} more`)] : shown;
+  const shown = Array.from({ length: shownCount(count, max) }, (_, k) => make(k));
+  return [...shown, ...restNote(count, shown.length).map((text) => note(text))];
+}
+
+/** How many of `count` items `shownOf` shows. */
+export function shownCount(count: number, max: number): number {
+  return count <= max + 1 ? count : max;
+}
+
+/** A list of one text such as "… 5 more", or an empty list if all `count` items are shown. */
+export function restNote(count: number, shown: number): string[] {
+  return shown < count ? [`… ${grouped(count - shown)} more`] : [];
 }

@@ -13,19 +13,18 @@ import {
 import { model, plotObjective, plotSearch } from "../../mod.ts";
 import { inTempDir, ROOT, run } from "../support/expect.ts";
 import { article } from "../support/models.ts";
-import { hardModelSource, notebookOf } from "./support.ts";
+import {
+  assertDrawn,
+  assertStill,
+  forgetPlotly,
+  hardModelSource,
+  notebookOf,
+  withServer,
+} from "./support.ts";
 
 const FOLDER = new URL("notebooks/", ROOT);
 const figureCount = (notebook: Notebook, type = PLOTLY_TYPE) =>
   outputsOf(notebook).filter(({ data }) => data?.[type]).length;
-
-async function assertDrawn(page: Page, count: number): Promise<void> {
-  const drawn = page.locator(
-    ".js-plotly-plot:has(.scatterlayer .trace path, .barlayer .trace path)",
-  );
-  await drawn.nth(count - 1).waitFor({ state: "attached" });
-  assert.equal(await drawn.count(), count);
-}
 
 /** Opens a trusted notebook in the classic front end, served on loopback. */
 async function inClassicNotebook(
@@ -38,40 +37,7 @@ async function inClassicNotebook(
     "from nbformat.sign import TrustNotebookApp as T; T.launch_instance()",
     `${folder}/test.ipynb`,
   ], { env });
-  const probe = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const { port } = probe.addr;
-  probe.close();
-  const token = crypto.randomUUID();
-  const args = [
-    "-m",
-    "notebook",
-    "--no-browser",
-    "--allow-root",
-    "--ip=127.0.0.1",
-    `--port=${port}`,
-    `--NotebookApp.token=${token}`,
-  ];
-  const server = new Deno.Command(PYTHON, {
-    args,
-    cwd: folder,
-    env,
-    stdout: "null",
-    stderr: "null",
-  }).spawn();
-  try {
-    await withPage(async (page) => {
-      const open = () =>
-        page.goto(`http://127.0.0.1:${port}/notebooks/test.ipynb?token=${token}`).then(
-          () => true,
-          () => false,
-        );
-      for (let tries = 0; tries < 100 && !(await open()); tries++) await page.waitForTimeout(300);
-      await work(page);
-    });
-  } finally {
-    server.kill();
-    await server.status;
-  }
+  await withServer(PYTHON, ["-m", "notebook"], { folder, env, path: "notebooks/test.ipynb" }, work);
 }
 
 for (const file of notebookFiles()) {
@@ -106,16 +72,7 @@ declare const Jupyter: {
   };
 };
 
-async function assertStill(page: Page, count: number): Promise<void> {
-  const pictures = page.locator(".output_html img");
-  await pictures.nth(count - 1).waitFor();
-  const widths = await pictures.evaluateAll((images) =>
-    Promise.all(images.map(async (image) => (await image.decode(), image.naturalWidth)))
-  );
-  assert.deepEqual(widths, Array(count).fill(900));
-}
-
-Deno.test("figures still show after the first is run again or cleared, and the page is reloaded", () =>
+Deno.test("in the classic notebook, figures stay live after the first is run again or cleared", () =>
   inTempDir(async (folder) => {
     const notebook = notebookOf([
       `import * as lexcut from "${ROOT}mod.ts";
@@ -142,10 +99,13 @@ Deno.test("figures still show after the first is run again or cleared, and the p
       await page.locator(".input_prompt", { hasText: "[5]" }).waitFor();
       await assertDrawn(page, 3);
       await saveAndReload();
-      await assertStill(page, 3);
+      await assertDrawn(page, 3);
       assert.ok((await Deno.stat(`${folder}/test.ipynb`)).size < 400_000);
       await page.evaluate(() => Jupyter.notebook.clear_output(1));
       await saveAndReload();
+      await assertDrawn(page, 2);
+      await forgetPlotly(page);
+      await page.reload();
       await assertStill(page, 2);
       // An edit by another program takes the notebook's trust away, and with it all scripts.
       const saved = await Deno.readTextFile(`${folder}/test.ipynb`);

@@ -1,9 +1,10 @@
 /**
- * What all plots share: the `Figure` type, the palette and the axis style, and how a figure shows
+ * What all plots share: the `Figure` type, the axis style, and how a figure shows
  * in a notebook and saves as a page.
  */
 import type { Saveable } from "../../problem/record/result.ts";
 import { savePage } from "../../runtime/disk.ts";
+import { AXIS_LINE, CLEAR, COLOURS, GRID_LINE, INK } from "../colours.ts";
 import { addDisplay, addHidden } from "../display.ts";
 import { TITLE_HEIGHT } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
@@ -18,23 +19,21 @@ export interface Figure extends Saveable {
   layout: PlotlyObject;
 }
 
-/** Colours that stay apart for colour-blind readers (Okabe and Ito's palette). */
-export const COLOURS: readonly string[] = [
-  "#0072b2",
-  "#d55e00",
-  "#009e73",
-  "#cc79a7",
-  "#e69f00",
-  "#56b4e9",
-  "#000000",
-];
+/** The traces and the layout of one kind of plot. */
+export interface Drawing {
+  readonly data: PlotlyObject[];
+  readonly layout: PlotlyObject;
+}
+
+/** The pixels around the plot area: left, right, top and bottom. */
+export const MARGIN = { l: 70, r: 20, t: TITLE_HEIGHT, b: 70 } as const;
 /** The style that every axis starts from. */
 export const AXIS: PlotlyObject = {
-  gridcolor: "#e8e8e8",
+  gridcolor: GRID_LINE,
   zeroline: false,
   automargin: "left",
   showline: true,
-  linecolor: "#999",
+  linecolor: AXIS_LINE,
   exponentformat: "e",
   minexponent: 7,
 };
@@ -45,6 +44,16 @@ const descriptions = new WeakMap<object, string>();
  * Whether this process has sent plotly's script to its notebook. Only the first figure carries it.
  */
 let hasSentLibrary = false;
+
+/**
+ * A user's text as a category or the name of a series. plotly keeps those as keys of plain objects,
+ * where "constructor" and its like seem to be taken, so their first letter is written as an entity.
+ */
+export function figureLabel(text: string): string {
+  // Deno may have removed `__proto__`, but the browser that draws the figure has it.
+  const isTaken = text in Object.prototype || text === "__proto__";
+  return isTaken ? `&#${text.charCodeAt(0)};${text.slice(1)}` : escapeHtml(text);
+}
 
 /** Gives an object the hidden methods `toHTML` and `save`. */
 export function addSaving<T extends object>(
@@ -71,18 +80,19 @@ export function makeFigure(
     data,
     layout: {
       title: {
-        text: `${escapeHtml(title)}<br><span style="font-size:12px;color:#555">${
-          escapeHtml(subtitle)
-        }</span>`,
+        text: `${escapeHtml(title)}<br><span style="font-size:12px">${escapeHtml(subtitle)}</span>`,
         x: 0.01,
         xanchor: "left",
         font: { size: 17 },
       },
       height: 420,
-      margin: { l: 70, r: 20, t: TITLE_HEIGHT, b: 70 },
-      font: { family: "system-ui, sans-serif", size: 13, color: "#222" },
-      paper_bgcolor: "#fff",
-      plot_bgcolor: "#fff",
+      margin: { ...MARGIN },
+      font: { family: "system-ui, sans-serif", size: 13, color: INK },
+      paper_bgcolor: CLEAR,
+      plot_bgcolor: CLEAR,
+      // By default a series' name is cut to 15 characters, and set in its own colour on white.
+      hoverlabel: { namelength: -1, bgcolor: "#333", bordercolor: "#ccc", font: { color: "#fff" } },
+      modebar: { bgcolor: CLEAR, color: AXIS_LINE, activecolor: COLOURS[0] },
       showlegend: data.length > 0,
       ...layout,
     },
@@ -100,7 +110,7 @@ export function makeFigure(
           layout: figure.layout,
           config: { ...CONFIG },
         },
-        "text/html": (isFirst ? await libraryHtml() : "") + figureHtml(figure),
+        "text/html": (isFirst ? await libraryHtml(true) : "") + figureHtml(figure),
       };
     },
   }));
@@ -112,18 +122,22 @@ export function figureHtml(figure: Pick<Figure, "data" | "layout">): string {
   return plotHtml(figure, descriptions.get(figure) ?? "");
 }
 
-/** The figure for a solve that found no feasible point. */
-export function emptyFigure(title: string, reason: string): Figure {
+/** The figure for a solve that left nothing to draw, by default as it found no feasible point. */
+export function emptyFigure(
+  title: string,
+  subtitle: string,
+  reason = "no feasible point was found",
+): Figure {
   const hidden = { visible: false };
   const note = {
-    text: "Nothing to draw: no feasible point was found.",
+    text: `Nothing to draw: ${reason}.`,
     xref: "paper",
     yref: "paper",
     x: 0.5,
     y: 0.5,
     showarrow: false,
   };
-  return makeFigure(title, reason, [], {
+  return makeFigure(title, subtitle, [], {
     height: 200,
     xaxis: hidden,
     yaxis: hidden,

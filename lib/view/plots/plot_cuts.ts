@@ -2,10 +2,13 @@
  * `plotCuts`: stacked panels of a solve's counts of cuts, nodes and LPs, against the number of the
  * incumbent.
  */
+import { extent } from "../../base/lists.ts";
 import type { Counts, CutKind } from "../../problem/record/result.ts";
+import { COLOURS } from "../colours.ts";
 import { MAX_MARKERS } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
-import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
+import { AXIS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
+import { type Panel, stackPanels } from "./panels.ts";
 import { needsLogAxis, readRuns, type Run, type Runs, stepAxis, summarise } from "./runs.ts";
 
 /** The running totals at one step, or at the end of the solve. */
@@ -15,21 +18,26 @@ type Tally = Counts & { activeCuts: number };
 interface Series {
   readonly name: string;
   readonly count: (tally: Tally) => number;
-  readonly dash: string;
-  readonly colour: string;
 }
 
-interface Panel {
-  readonly title: string;
-  readonly series: Series[];
+/** What one panel shows. */
+interface Subject {
+  readonly heading: string;
+  /** The title of its axis. */
+  readonly unit: string;
+  readonly series: readonly Series[];
   /** Whether to draw what each step added, and not the total so far. */
-  readonly perStep: boolean;
+  readonly perStep?: boolean;
 }
 
-/**
- * The legend of each family of cuts. The first three approximate nonlinear terms, and get solid
- * lines.
- */
+/** The height of a panel, in pixels. */
+const PANEL_HEIGHT = 120;
+/** Counts below this get a tick each, since plotly would put ticks between them. */
+const MAX_COUNT_TICKED = 6;
+/** A logarithmic axis starts at this power of ten, so that a count of 1 shows above it. */
+const LOG_AXIS_START = -0.4;
+
+/** The legend of each family of cuts. */
 const KINDS: Record<CutKind, string> = {
   tangent: "tangent cuts",
   secant: "secant cuts",
@@ -45,104 +53,105 @@ const KINDS: Record<CutKind, string> = {
   lazy: "lazy rows",
 };
 
-const BY_KIND: Panel = {
-  title: "cuts by kind",
-  perStep: false,
-  series: Object.entries(KINDS).map(([kind, name], k) => ({
-    name,
-    count: (tally) => tally.cutsByKind?.[kind as CutKind] ?? 0,
-    dash: k < 3 ? "solid" : "dash",
-    colour: COLOURS[k % COLOURS.length],
-  })),
+const NODES: Subject = {
+  heading: "The search so far: nodes visited, and those that the bound ruled out",
+  unit: "nodes",
+  series: [
+    { name: "nodes so far", count: (tally) => tally.nodes },
+    { name: "nodes pruned by bound", count: (tally) => tally.closed },
+  ],
 };
 
-const PANELS: Panel[] = [
-  {
-    title: "cuts",
-    perStep: false,
-    series: [
-      { name: "cuts made so far", count: (tally) => tally.cuts, dash: "solid", colour: COLOURS[0] },
-      { name: "cuts active", count: (tally) => tally.activeCuts, dash: "dot", colour: COLOURS[1] },
-    ],
-  },
-  BY_KIND,
-  {
-    title: "nodes pruned<br>by bound",
-    perStep: false,
-    series: [{
-      name: "nodes pruned by bound",
-      count: (tally) => tally.closed,
-      dash: "solid",
-      colour: COLOURS[2],
-    }],
-  },
-  {
-    title: "work per<br>step",
-    perStep: true,
-    series: [
-      { name: "nodes", count: (tally) => tally.nodes, dash: "solid", colour: COLOURS[5] },
-      { name: "LPs", count: (tally) => tally.lps, dash: "dot", colour: COLOURS[4] },
-    ],
-  },
-];
+const WORK: Subject = {
+  heading: "The work that each step took: nodes visited, and linear programs solved",
+  unit: "per step",
+  perStep: true,
+  series: [
+    { name: "nodes", count: (tally) => tally.nodes },
+    { name: "LPs", count: (tally) => tally.lps },
+  ],
+};
 
 /**
- * At each step: the cuts made and active, the cuts of each family, the nodes pruned by bound, and
- * the nodes and LPs that the step took. A panel with nothing in it is left out.
+ * At each step: the cuts made and active, the cuts of each family, the nodes visited and pruned, and
+ * the nodes and LPs that the step took. A panel with nothing of its own to show is left out.
  */
 export function plotCuts(results: Runs): Figure {
   const runs = readRuns(results, "plotCuts");
   const title = "Cuts and work by step";
-  const drawn = runs.filter(({ result }) =>
-    result.steps.length || result.stats.nodes || result.stats.lps
+  const drawn = runs.filter(({ result: { stats } }) => stats.cuts || stats.nodes || stats.lps);
+  if (!drawn.length) {
+    return emptyFigure(title, summarise(runs), "the solve took no cut, no node and no LP");
+  }
+  const panels = [
+    panelOf(cutsOf(drawn), drawn),
+    // In these, colours stand for the kinds, so each run needs a panel of its own.
+    ...drawn.filter((run) => kindsOf([run]).length > 1).map((run) => panelOf(byKind(run), [run])),
+    // With nothing pruned, the nodes so far would only repeat the nodes of each step.
+    ...drawn.some(({ result }) => result.stats.closed) ? [panelOf(NODES, drawn)] : [],
+    panelOf(WORK, drawn),
+  ].filter(({ traces }) => traces.length);
+  const { data, layout } = stackPanels(panels, stepAxis(drawn), { hasOwnLegends: true });
+  const note = drawn.some(({ result }) => result.stats.cuts) ? "" : "; no cuts were made";
+  return makeFigure(title, summarise(runs) + note, data, { ...layout, barmode: "group" });
+}
+
+/** The families of which some run made a cut. */
+function kindsOf(runs: readonly Run[]): CutKind[] {
+  return (Object.keys(KINDS) as CutKind[]).filter((kind) =>
+    runs.some(({ result }) => result.stats.cutsByKind?.[kind])
   );
-  if (!drawn.length) return emptyFigure(title, summarise(runs));
-  // If every cut is a tangent, the panel by kind would only repeat the first panel.
-  const hasKinds = drawn.some(({ result: { stats } }) =>
-    stats.cuts > (stats.cutsByKind?.tangent ?? 0)
-  );
-  const panels = PANELS.filter((panel) => panel !== BY_KIND || hasKinds).map((panel) => ({
-    panel,
-    traces: drawn.flatMap((run) => tracesOf(run, panel, drawn.length > 1)),
-  }))
-    .filter(({ traces }) => traces.length);
-  const layout: PlotlyObject = {
-    height: 170 + 150 * panels.length,
-    barmode: "group",
-    legend: { tracegroupgap: 8 },
+}
+
+/** All cuts together. If they are of one family, other than the usual tangents, it is named. */
+function cutsOf(runs: readonly Run[]): Subject {
+  const [kind = "tangent", ...others] = kindsOf(runs);
+  const noun = others.length || kind === "tangent" ? "cuts" : KINDS[kind];
+  return {
+    heading: "Cuts: the rows added to tighten the bound, and those still in force",
+    unit: "cuts",
+    series: [
+      { name: `${noun} made so far`, count: (tally) => tally.cuts },
+      { name: `${noun} active`, count: (tally) => tally.activeCuts },
+    ],
   };
-  const data = panels.flatMap(({ panel, traces }, k) => {
-    const axis = k ? String(k + 1) : "";
-    const share = 1 / panels.length;
-    const counts = traces.flatMap(({ y }) => y as number[]).filter((count) => count > 0);
-    const isLog = needsLogAxis(counts);
-    // Small counts must not get fractional ticks.
-    const scale = isLog
-      ? { type: "log", dtick: 1 }
-      : { rangemode: "tozero", ...counts.every((count) => count < 6) && { dtick: 1 } };
-    const domain = [1 - (k + 1) * share + (k + 1 < panels.length ? 0.06 : 0), 1 - k * share].map((
-      end,
-    ) => Math.max(0, end));
-    layout[`yaxis${axis}`] = {
+}
+
+function byKind(run: Run): Subject {
+  return {
+    heading: `The cuts made so far, by kind${run.label && `: ${run.label}`}`,
+    unit: "cuts",
+    series: kindsOf([run]).map((kind) => (
+      { name: KINDS[kind], count: (tally) => tally.cutsByKind?.[kind] ?? 0 }
+    )),
+  };
+}
+
+function panelOf(subject: Subject, runs: readonly Run[]): Panel {
+  const traces = runs.flatMap((run) => tracesOf(run, subject, runs.length > 1));
+  const counts = traces.flatMap(({ y }) => y as number[]).filter((count) => count > 0);
+  const [, most] = extent(counts);
+  // A lone run's totals rise from 0, for which a log axis has no place.
+  const isLog = (subject.perStep || runs.length > 1) && needsLogAxis(counts);
+  const scale = isLog
+    ? { type: "log", dtick: 1, range: [LOG_AXIS_START, Math.log10(most) - LOG_AXIS_START] }
+    : { rangemode: "tozero", ...most < MAX_COUNT_TICKED && { dtick: 1 } };
+  return {
+    heading: subject.heading,
+    traces: traces.map((trace) => ({
+      ...trace,
+      y: trace.y.map((count: number) => count || !isLog ? count : null),
+      cliponaxis: false,
+    })),
+    axis: {
       ...AXIS,
       ...scale,
-      domain,
       exponentformat: "SI",
       minexponent: 3,
-      title: { text: panel.title + (isLog ? " (log)" : "") },
-    };
-    layout.xaxis = { ...stepAxis(drawn), anchor: `y${axis}` };
-    // A log axis has no place for 0.
-    const shown = (count: number) => count || !isLog ? count : null;
-    return traces.map((trace) => ({
-      ...trace,
-      y: trace.y.map(shown),
-      yaxis: `y${axis}`,
-      cliponaxis: false,
-    }));
-  });
-  const note = drawn.some(({ result }) => result.stats.cuts) ? "" : "; no cuts were needed";
-  return makeFigure(title, summarise(runs) + note, data, layout);
+      title: { text: subject.unit + (isLog ? " (log scale)" : "") },
+    },
+    height: PANEL_HEIGHT,
+  };
 }
 
 /**
@@ -150,35 +159,31 @@ export function plotCuts(results: Runs): Figure {
  */
 function tracesOf(
   { result: { steps, stats }, colour, name }: Run,
-  panel: Panel,
+  { series, perStep }: Subject,
   isCompared: boolean,
 ): PlotlyObject[] {
   const tallies: Tally[] = [...steps, stats];
   const x = [...steps.map((step) => step.index), stats.steps];
   const isLong = x.length > MAX_MARKERS;
-  return panel.series.filter(({ count }) => tallies.some((tally) => count(tally) > 0)).map(
-    (series) => {
-      const totals = tallies.map((tally) => series.count(tally));
-      // Where only a sample of the steps was kept, the work is shared out among those between.
-      const y = panel.perStep
-        ? totals.map((total, k) => k ? (total - totals[k - 1]) / (x[k] - x[k - 1]) : total)
-        : totals;
-      const color = isCompared ? colour : series.colour;
-      const trace = { name: name(series.name), legendgroup: panel.title, x, y, marker: { color } };
-      if (panel.perStep && !isCompared && !isLong) return { ...trace, type: "bar" };
-      if (panel.perStep) {
-        // Work jumps from step to step, and lines between the jumps would only hatch the panel.
-        const symbol = series.dash === "solid" ? "circle" : "diamond-open";
-        const marker = { color, symbol, size: isLong ? 3 : 6 };
-        return { ...trace, type: "scatter", mode: "markers", marker };
-      }
-      const mode = isLong ? "lines" : "lines+markers";
-      return {
-        ...trace,
-        type: "scatter",
-        mode,
-        line: { color, dash: series.dash, width: 2 },
-      };
-    },
-  );
+  return series.flatMap(({ name: noun, count }, k): PlotlyObject[] => {
+    const totals = tallies.map(count);
+    if (!totals.some(Boolean)) return [];
+    // Where only a sample of the steps was kept, the work is shared out among those between.
+    const y = perStep
+      ? totals.map((total, i) => i ? (total - totals[i - 1]) / (x[i] - x[i - 1]) : total)
+      : totals;
+    const color = isCompared ? colour : COLOURS[k % COLOURS.length];
+    const trace = { name: name(noun), x, y, marker: { color } };
+    if (perStep && !isCompared && !isLong) {
+      return [{ ...trace, type: "bar", marker: { color, line: { width: 0 } } }];
+    }
+    if (perStep) {
+      // Work jumps from step to step, and lines between the jumps would only hatch the panel.
+      const marker = { color, symbol: k ? "diamond-open" : "circle", size: isLong ? 4 : 7 };
+      return [{ ...trace, type: "scatter", mode: "markers", marker }];
+    }
+    const mode = isLong ? "lines" : "lines+markers";
+    const line = { color, dash: k % 2 ? "dot" : "solid", width: 2 };
+    return [{ ...trace, type: "scatter", mode, line }];
+  });
 }

@@ -1,13 +1,28 @@
 /**
  * `plotObjective`: the incumbent's objective and the dual bound, against the step or the time. A
- * lexicographic model gets one panel for each objective.
+ * lexicographic model gets one panel for each objective. Below come a close-up of the end, where
+ * the first points dwarf it, and the gap.
  */
 import { ModelError, show } from "../../base/error.ts";
 import { extent, groupBy } from "../../base/lists.ts";
+import { FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
+import { relativeGap } from "../../problem/record/result.ts";
+import { upTo } from "../arrays.ts";
+import { COLOURS } from "../colours.ts";
 import { AXIS_PADDING, MAX_MARKERS } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
-import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
+import { formatGap } from "../text.ts";
+import { AXIS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
+import { type Panel, stackPanels } from "./panels.ts";
 import { needsLogAxis, readRuns, type Run, type Runs, stepAxis, summarise } from "./runs.ts";
+
+/** The heights in pixels of the panel of a lone objective, and of any other. */
+const MAIN_HEIGHT = 220;
+const MINOR_HEIGHT = 130;
+/** A distance of less than this fraction of an axis is too small to judge. */
+const MIN_VISIBLE_SHARE = 0.15;
+/** A close-up reaches at most this many times the open gap beyond it. */
+const MAX_CLOSE_UP_GAPS = 2;
 
 /** How to draw the objective. */
 export interface ObjectivePlotOptions {
@@ -40,44 +55,120 @@ export function plotObjective(results: Runs, options: ObjectivePlotOptions = {})
   const title = `Objective by ${by}`;
   const drawn = runs.filter(({ result }) => result.steps.length);
   if (!drawn.length) return emptyFigure(title, summarise(runs));
+  const byTime = by === "time";
   const count = 1 + extent(drawn.map(({ result }) => result.steps.at(-1)!.stage ?? 0))[1];
-  const panels = Array.from({ length: count }, (_, stage) => {
-    const staged = count > 1 ? drawn.flatMap((run) => stageOf(run, stage) ?? []) : drawn;
-    const traces = staged.flatMap((run) => tracesOf(run, by === "time"));
+  const stages = upTo(count).map((stage) =>
+    count > 1 ? drawn.flatMap((run) => stageOf(run, stage) ?? []) : drawn
+  );
+  const falls = stages.map((staged, stage): Panel => {
+    const traces = staged.flatMap((run) => tracesOf(run, byTime));
     if (runs.length === 1 && staged.length) {
-      traces.push(...sourceMarkers(staged[0], by === "time", runs[0]));
+      traces.push(...sourceMarkers(staged[0], byTime, runs[0]));
     }
-    const axis = staged.length ? objectiveAxis(staged, traces) : AXIS;
-    if (count === 1) return { name: "yaxis", traces, axis };
-    // Each objective has a panel of its own, the first on top.
-    const number = stage === count - 1 ? "" : count - stage;
-    const domain = [count - 1 - stage, count - stage - 0.1].map((end) => end / (count - 0.1));
+    const name = count > 1 ? `objective ${stage + 1}` : "objective";
     return {
-      name: `yaxis${number}`,
-      traces: traces.map((trace) => ({ ...trace, yaxis: `y${number}` })),
-      axis: { ...axis, domain, title: { text: `objective ${stage + 1}` } },
+      heading: `Each incumbent's ${name}, and the dual bound`,
+      traces,
+      axis: staged.length ? objectiveAxis(staged, traces, name) : AXIS,
+      height: count > 1 ? MINOR_HEIGHT : MAIN_HEIGHT,
     };
   });
-  // A series that is in several panels is in the legend once.
-  const named = new Set<string>();
-  const data = panels.flatMap(({ traces }) => traces).map((trace): PlotlyObject => {
-    const isRepeat = count > 1 && named.has(trace.name);
-    named.add(trace.name);
-    return isRepeat ? { ...trace, showlegend: false } : trace;
-  });
-  const seconds = data.flatMap(({ x }) => x as number[]);
-  const xaxis = by === "step" ? stepAxis(drawn) : {
+  const last = stages.at(-1)!;
+  const panels = [...falls, ...closeUp(last, falls.at(-1)!), ...gapPanel(last, byTime)];
+  const seconds = falls.flatMap(({ traces }) => traces.flatMap(({ x }) => x as number[]));
+  const xaxis = !byTime ? stepAxis(drawn) : {
     ...AXIS,
     title: { text: "seconds" },
     ...drawn.length > 1 && needsLogAxis(seconds)
       ? { type: "log", dtick: 1, exponentformat: "none" }
       : { rangemode: "tozero" },
   };
-  return makeFigure(title, summarise(runs), data, {
-    xaxis,
-    ...Object.fromEntries(panels.map(({ name, axis }) => [name, axis])),
-    ...count > 1 && { height: 200 + 160 * count },
+  const { data, layout } = stackPanels(panels, xaxis, { main: count - 1 });
+  return makeFigure(title, summarise(runs), data, layout);
+}
+
+/**
+ * The end of the search on a scale of its own, if poor first points leave it too little of the
+ * `whole` panel to be seen. It spans the final bounds and the later half of the incumbents.
+ */
+function closeUp(runs: readonly Run[], whole: Panel): Panel[] {
+  const ends = runs.flatMap(({ result }) => [result.steps.at(-1)!.objective, result.bound])
+    .filter(Number.isFinite);
+  const later = runs.flatMap(({ result: { steps } }) =>
+    steps.slice(steps.length >> 1).map(({ objective }) => objective)
+  );
+  const isLog = whole.axis.type === "log";
+  const [bottom, top] = whole.axis.range ?? extent(whole.traces.flatMap(({ y }) => y));
+  let [low, high] = extent(ends.concat(later));
+  if (runs.some(({ result }) => result.status === "limit") && ends.length > 1) {
+    // An open gap must show, even if the later incumbents still fall steeply.
+    const [from, to] = extent(ends);
+    low = Math.max(low, from - MAX_CLOSE_UP_GAPS * (to - from));
+    high = Math.min(high, to + MAX_CLOSE_UP_GAPS * (to - from));
+  }
+  if (!(high - low > FEASIBILITY * Math.abs(high))) return [];
+  const levels = [low, high].map((value) => isLog ? Math.log10(value) : value);
+  if (levels[0] >= bottom && levels[1] - levels[0] >= MIN_VISIBLE_SHARE * (top - bottom)) return [];
+  const padding = 2 * AXIS_PADDING * (high - low);
+  return [{
+    heading: "The same, close up on the end",
+    traces: whole.traces,
+    axis: { ...AXIS, title: { text: "objective" }, range: [low - padding, high + padding] },
+    height: MINOR_HEIGHT,
+  }];
+}
+
+/** The relative gap between each run's incumbent and bound, if it was ever known and open. */
+function gapPanel(runs: readonly Run[], byTime: boolean): Panel[] {
+  const curves = runs.map((run) => ({ run, points: gapsOf(run.result, byTime) }))
+    .filter(({ points }) => points.length);
+  const [, widest] = extent(curves.flatMap(({ points }) => points.map(([, gap]) => gap)));
+  if (!(widest > MIXED_GAP)) return [];
+  // On a linear axis, a small gap that is still open would look closed.
+  const isLog = curves.some(({ run, points }) => {
+    const [, gap] = points.at(-1)!;
+    return run.result.status === "limit" && gap > 0 && gap < MIN_VISIBLE_SHARE * widest;
   });
+  const traces = curves.map(({ run: { result, colour, name }, points }) => ({
+    type: "scatter",
+    legendgroup: name("run"),
+    name: name(
+      `gap, ${result.status === "limit" ? formatGap(points.at(-1)![1]) : "closed"} at the end`,
+    ),
+    x: points.map(([at]) => at),
+    y: points.map(([, gap]) => isLog && gap <= MIXED_GAP ? null : 100 * gap),
+    mode: points.length > MAX_MARKERS ? "lines" : "lines+markers",
+    line: { color: colour, shape: byTime ? "hv" : "linear", width: 2, dash: "dash" },
+    marker: { symbol: "diamond", size: 6 },
+    cliponaxis: false,
+  }));
+  const scale = isLog
+    ? { type: "log", dtick: 1, exponentformat: "none" }
+    : { range: [0, 100 * widest * (1 + 2 * AXIS_PADDING)] };
+  return [{
+    heading: "The gap between them, which a proof brings to 0",
+    traces,
+    axis: { ...AXIS, ...scale, title: { text: isLog ? "gap, % (log scale)" : "gap, %" } },
+    height: MINOR_HEIGHT,
+  }];
+}
+
+/** The finite relative gaps of a run, each with its step or its time, up to its end. */
+function gapsOf(
+  { steps, bounds, stats, bound }: Run["result"],
+  byTime: boolean,
+): (readonly [at: number, gap: number])[] {
+  const points = steps.map((step) =>
+    [byTime ? step.seconds : step.index, relativeGap(step.objective, step.bound)] as const
+  );
+  let incumbent = -1;
+  for (const sample of byTime ? bounds : []) {
+    while (steps[incumbent + 1]?.seconds <= sample.seconds) incumbent++;
+    if (incumbent < 0) continue;
+    points.push([sample.seconds, relativeGap(steps[incumbent].objective, sample.bound)]);
+  }
+  points.push([byTime ? stats.seconds : stats.steps, relativeGap(steps.at(-1)!.objective, bound)]);
+  return points.filter(([, gap]) => Number.isFinite(gap)).sort(([a], [b]) => a - b);
 }
 
 /**
@@ -156,8 +247,8 @@ function tracesOf({ result, colour, name }: Run, byTime: boolean): PlotlyObject[
  * The vertical axis. Its range follows the incumbents, since an early dual bound can lie so far off
  * that it would flatten everything else.
  */
-function objectiveAxis(runs: Run[], data: PlotlyObject[]): PlotlyObject {
-  const axis = { ...AXIS, title: { text: "objective" } };
+function objectiveAxis(runs: Run[], data: PlotlyObject[], name: string): PlotlyObject {
+  const axis = { ...AXIS, title: { text: name } };
   const ends = runs.map(({ result }) => result.bound).filter(Number.isFinite);
   const objectives = runs.flatMap(({ result }) => result.steps.map((step) => step.objective));
   if (needsLogAxis(objectives)) {
@@ -166,7 +257,7 @@ function objectiveAxis(runs: Run[], data: PlotlyObject[]): PlotlyObject {
       ...axis,
       type: "log",
       dtick: Math.ceil((high - low) / 8),
-      title: { text: "objective (log scale)" },
+      title: { text: `${name} (log scale)` },
       range: [low - 0.15 * (high - low), high + AXIS_PADDING * (high - low)],
     };
   }

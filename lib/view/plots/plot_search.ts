@@ -6,11 +6,13 @@
 import { ModelError } from "../../base/error.ts";
 import { extent } from "../../base/lists.ts";
 import type { Cut, Result, Step, Values } from "../../problem/record/result.ts";
-import { MAX_LISTED, MAX_MARKERS } from "../sizes.ts";
+import { AXIS_LINE, COLOURS, INK } from "../colours.ts";
+import { distinctLabels } from "../labels.ts";
+import { MAX_CELL_LENGTH, MAX_LISTED, MAX_MARKERS } from "../sizes.ts";
 import { roundSize } from "../still/axis.ts";
 import type { PlotlyObject } from "../still/svg.ts";
-import { escapeHtml, formatNumber, oneLine } from "../text.ts";
-import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
+import { escapeHtml, formatNumber } from "../text.ts";
+import { AXIS, emptyFigure, type Figure, makeFigure } from "./figure.ts";
 import {
   clip,
   edgeIn,
@@ -119,6 +121,8 @@ export function plotSearch(result: Result<unknown>): Figure {
   const slider = {
     active: shown.length - 1,
     pad: { t: 55 },
+    bordercolor: AXIS_LINE,
+    tickcolor: AXIS_LINE,
     currentvalue: { prefix: "step " },
     steps: shown.map((k, frame) => ({
       label: `${steps[k].index} (f = ${formatNumber(steps[k].objective, 5)})`,
@@ -131,11 +135,12 @@ export function plotSearch(result: Result<unknown>): Figure {
       }],
     })),
   };
-  const [xaxis, yaxis] = plane.axes.map((j, axis) => ({
+  const names = distinctLabels(plane.axes.map((j) => plane.formulation.labels[j]), MAX_CELL_LENGTH);
+  const [xaxis, yaxis] = names.map((name, axis) => ({
     ...AXIS,
     showgrid: false,
     range: window[axis],
-    title: { text: escapeHtml(oneLine(plane.formulation.labels[j])) },
+    title: { text: escapeHtml(name) },
   }));
   return makeFigure(title, summarise(runs), [...backdrop, ...frames.flat()], {
     height: 620,
@@ -180,11 +185,11 @@ function background(plane: Plane, window: [Point, Point], sense: number): Plotly
       showscale: false,
       showlegend: true,
       hoverinfo: "skip",
-      line: { color: "#aaa", width: 1 },
+      line: { color: "rgba(140,140,140,0.7)", width: 1 },
       contours: {
         coloring: "none",
         showlabels: true,
-        labelfont: { size: 11, color: "#666" },
+        labelfont: { size: 11, color: INK },
         ...size > 0 && { start: Math.ceil(start / size) * size, end, size },
       },
     },
@@ -195,8 +200,8 @@ function background(plane: Plane, window: [Point, Point], sense: number): Plotly
       fillcolor: "rgba(0,158,115,0.13)",
       line: { color: COLOURS[2], width: 1.5 },
     },
-    dots("infeasible points", false, "#d5d5d5"),
-    dots("feasible points", true, "#333"),
+    dots("infeasible points", false, "rgba(128,128,128,0.3)"),
+    dots("feasible points", true, COLOURS[2]),
   ].filter((trace) => trace.x.length);
 }
 

@@ -3,12 +3,14 @@
  * which is a run. A step is a new incumbent.
  */
 import { ModelError, show } from "../../base/error.ts";
-import { extent } from "../../base/lists.ts";
+import { extent, groupBy } from "../../base/lists.ts";
 import type { Result } from "../../problem/record/result.ts";
-import { LOG_AXIS_RATIO, MAX_GRID_SIDE } from "../sizes.ts";
+import { COLOURS } from "../colours.ts";
+import { distinctLabels } from "../labels.ts";
+import { LOG_AXIS_RATIO, MAX_GRID_SIDE, MAX_LABEL_LENGTH } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
-import { escapeHtml, oneLine, outcomeOf } from "../text.ts";
-import { AXIS, COLOURS } from "./figure.ts";
+import { escapeHtml, outcomeOf } from "../text.ts";
+import { AXIS } from "./figure.ts";
 
 /** One result, or several to compare, by label. */
 export type Runs = Result<unknown> | Readonly<Record<string, Result<unknown>>>;
@@ -36,23 +38,29 @@ export function readRuns(input: Runs, caller: string): Run[] {
     const hint = input instanceof Promise ? "a promise; await it first" : show(input);
     throw new ModelError(`${caller} takes a result, or results by label, but got ${hint}.`);
   }
-  return entries.map(([label, result], k) => ({
+  const labels = distinctLabels(entries.map(([label]) => label), MAX_LABEL_LENGTH);
+  return entries.map(([, result], k) => ({
     result,
-    label,
+    label: labels[k],
     colour: COLOURS[k % COLOURS.length],
-    name: (series) => label ? `${escapeHtml(oneLine(label, 30))}: ${series}` : series,
+    name: (series) => labels[k] ? `${escapeHtml(labels[k])}: ${series}` : series,
   }));
 }
 
-/** A subtitle that says how the runs ended. */
+/** A subtitle has room for this many characters. */
+const MAX_SUBTITLE_LENGTH = 130;
+
+/** A subtitle that says how the runs ended: each of them, or if that is too long, by status. */
 export function summarise(runs: Run[]): string {
   const outcomes = new Set(runs.map(({ result }) => outcomeOf(result)));
   if (runs.length === 1) return `${outcomeOf(runs[0].result)}, by method ${runs[0].result.method}`;
   if (outcomes.size === 1) return `every run ${[...outcomes][0]}`;
-  return oneLine(
-    runs.map(({ label, result }) => `${oneLine(label, 30)}: ${outcomeOf(result)}`).join("; "),
-    130,
-  );
+  const parts = runs.map(({ label, result }) => `${label}: ${outcomeOf(result)}`);
+  if (parts.join("; ").length <= MAX_SUBTITLE_LENGTH) return parts.join("; ");
+  return Array.from(
+    groupBy(runs, ({ result }) => result.status),
+    ([status, { length }]) => `${length} ${status === "limit" ? "stopped at a limit" : status}`,
+  ).join(", ");
 }
 
 /**

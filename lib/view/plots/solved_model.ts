@@ -4,6 +4,7 @@
  */
 import type { Axes } from "../../expr/keys/axis.ts";
 import type { Formulation } from "../../problem/problem.ts";
+import type { ConstraintReport } from "../../problem/record/result.ts";
 import type { NamedArray } from "../arrays.ts";
 
 /** The model as it was solved. */
@@ -22,18 +23,23 @@ export interface SolvedModel {
   readonly axes: ReadonlyMap<string, Axes | undefined>;
   /** One block for each constraint, in order. */
   blocks(): readonly Block[];
+  /** The definitions that are single numbers, by name, at the best point. */
+  scalars(): ReadonlyMap<string, number>;
   /** Any expression at the best point. */
   evaluate(expr: unknown): Evaluated;
+  /** The items' texts, if an expression is a list such as `[a, b]`, or is defined as one. */
+  itemsOf(expr: unknown): string[] | undefined;
 }
 
-/** The rows of one constraint, which are adjacent in `Result.constraints`. */
+/** The rows of one constraint. */
 export interface Block {
   readonly name: string;
-  /** The number of rows. */
-  readonly count: number;
+  readonly rows: readonly ConstraintReport[];
   readonly areEquations: boolean;
-  /** The name of row `k` of the block, counted from 0. */
-  nameAt(k: number): string;
+  /** Whether row `k` has a continuous variable. Without one, its price of 0 says nothing. */
+  hasPrice(k: number): boolean;
+  /** Whether the prices are known, or take so little work that a display may ask for them. */
+  arePricesAtHand(): boolean;
 }
 
 /** An expression's text, and its values at the best point. */

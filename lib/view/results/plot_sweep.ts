@@ -6,9 +6,10 @@ import { grouped, ModelError, show } from "../../base/error.ts";
 import { groupBy } from "../../base/lists.ts";
 import type { Query, Result } from "../../problem/record/result.ts";
 import type { Sweep, SweepRun } from "../../problem/record/sweep.ts";
-import { labelText } from "../arrays.ts";
+import { labelsOf, upTo } from "../arrays.ts";
+import { COLOURS } from "../colours.ts";
 import { distinctLabels } from "../labels.ts";
-import { AXIS, COLOURS, emptyFigure, type Figure, makeFigure } from "../plots/figure.ts";
+import { AXIS, emptyFigure, type Figure, figureLabel, makeFigure } from "../plots/figure.ts";
 import { SOLVED_MODELS } from "../plots/solved_model.ts";
 import { MAX_CELL_LENGTH, MAX_LABEL_LENGTH, MAX_MARKERS, MAX_SUMMARY_ROWS } from "../sizes.ts";
 import type { PlotlyObject } from "../still/svg.ts";
@@ -75,7 +76,7 @@ export function plotSweep(sweep: Sweep<unknown>, expr?: Query | readonly Query[]
   const labels = distinctLabels(shown.map(([name]) => name), MAX_CELL_LENGTH);
   const data = [
     ...shown.flatMap(([, own], k) =>
-      tracesOf(own, escapeHtml(labels[k]), COLOURS[k % COLOURS.length], type, isFront)
+      tracesOf(own, figureLabel(labels[k]), COLOURS[k % COLOURS.length], type, isFront)
     ),
     ...tracesWithoutValue(runs, places),
   ];
@@ -110,7 +111,7 @@ function abscissaOf(values: readonly unknown[]): Abscissa {
   const numbered = values.map((value, k) =>
     typeof value === "object" ? `${different.indexOf(value) + 1}: ${texts[k]}` : texts[k]
   );
-  return { type: "category", places: distinctLabels(numbered, MAX_LABEL_LENGTH).map(escapeHtml) };
+  return { type: "category", places: distinctLabels(numbered, MAX_LABEL_LENGTH).map(figureLabel) };
 }
 
 /** Each element of an expression at a run's point, with the name of its series. */
@@ -120,8 +121,9 @@ function elementsOf(
   isOneOfSeveral: boolean,
 ): { name: string; y: number }[] {
   const array = SOLVED_MODELS.get(result)!.evaluate(expr);
+  const labels = labelsOf(array, upTo(array.values.length));
   return array.values.map((y, at) => {
-    if (array.shape.length) return { name: `${array.text}[${labelText(array, at)}]`, y };
+    if (array.shape.length) return { name: `${array.text}[${labels[at]}]`, y };
     return { name: isOneOfSeveral ? array.text : "", y };
   });
 }

@@ -1,33 +1,50 @@
 /**
- * The summary of a result: its status, work and warnings, then tables of variables, constraints,
- * other solutions and the route through the solver. It prints as text, shows as HTML in a notebook,
- * and saves as a page with the figures.
+ * The summary of a result: its status, work and warnings, then tables of definitions, variables,
+ * constraints, other solutions and the route through the solver. It prints as text, shows as HTML in
+ * a notebook, and saves as a page with the figures.
  */
 import { counted, grouped } from "../../base/error.ts";
-import { FEASIBILITY, MIXED_GAP, UPDATE_NOISE } from "../../base/tolerances.ts";
+import { FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
 import { unfixedVariables } from "../../problem/problem.ts";
-import type {
-  ConstraintReport,
-  Result,
-  Saveable,
-  Stage,
-  Values,
-} from "../../problem/record/result.ts";
-import { labelText, namedArray, showValue } from "../arrays.ts";
-import { addDisplay, type Report, reportAsHtml, reportView, type Table } from "../display.ts";
+import type { Result, Saveable, Stage, StopCause, Values } from "../../problem/record/result.ts";
+import { labelsOf, namedArray, upTo } from "../arrays.ts";
+import {
+  addDisplay,
+  type Report,
+  reportAsHtml,
+  reportView,
+  type Table,
+  tableOfColumns,
+} from "../display.ts";
+import { distinctLabels } from "../labels.ts";
 import { addSaving, figureHtml } from "../plots/figure.ts";
 import { pageHtml } from "../plots/page.ts";
 import { plotCuts } from "../plots/plot_cuts.ts";
 import { plotObjective } from "../plots/plot_objective.ts";
 import { plotSearch } from "../plots/plot_search.ts";
-import { type Block, SOLVED_MODELS, type SolvedModel } from "../plots/solved_model.ts";
+import { SOLVED_MODELS, type SolvedModel } from "../plots/solved_model.ts";
 import {
   MAX_CELL_LENGTH,
   MAX_EXPRESSION_LENGTH,
   MAX_LABEL_LENGTH,
+  MAX_LISTED,
   MAX_SUMMARY_ROWS,
+  SCALAR_DIGITS,
 } from "../sizes.ts";
-import { firstOf, formatGap, formatNumber, oneLine, outcomeOf } from "../text.ts";
+import {
+  firstOf,
+  formatColumn,
+  formatGap,
+  formatNumber,
+  oneLine,
+  outcomeOf,
+  shownCount,
+} from "../text.ts";
+import { constraintSummary } from "./constraint_tables.ts";
+import { variableTables } from "./variable_tables.ts";
+
+/** A runner-up lists this many of the elements in which it differs from the best solution. */
+const MAX_DIFFERENCES = 6;
 
 /** Makes a result print as a summary, show as a table, and save as a page with its figures. */
 export function presentResult(facts: Omit<Result, keyof Saveable>, scene: SolvedModel): Result {
@@ -56,17 +73,18 @@ function table(header: string[], rows: string[][]): Table[] {
 }
 
 /** The whole summary. The plain-text form leaves out the route. */
-function reportOf(result: Result, { axes, blocks }: SolvedModel, showsRoute = true): Report {
-  const { stats, method, values, constraints, warnings } = result;
+function reportOf(
+  result: Result,
+  { axes, blocks, scalars }: SolvedModel,
+  showsRoute = true,
+): Report {
+  const { stats, method, values, warnings } = result;
   const work = [
     counted(stats.steps, "step"),
     counted(stats.nodes, "node"),
     counted(stats.cuts, "cut"),
   ];
-  // Only the variables that the table has room for are formatted.
-  const shown = Object.entries(values).slice(0, MAX_SUMMARY_ROWS + 1).map(([name, value]) =>
-    showValue(name, namedArray(value, axes.get(name)))
-  );
+  const hasPoint = Object.keys(values).length > 0;
   return [
     headline(result),
     ...result.objectives.length > 1
@@ -78,12 +96,9 @@ function reportOf(result: Result, { axes, blocks }: SolvedModel, showsRoute = tr
     ...warnings.map((warning) => `Warning: ${oneLine(warning, 400)}`),
     ...result.checkpoint ? ["To go on, solve with { resume: result.checkpoint }."] : [],
     ...conflictReport(result),
-    ...table(
-      ["variable", "value"],
-      Object.keys(values).map((name, k) => [oneLine(name), shown[k]?.line]),
-    ),
-    ...shown.flatMap((value) => value.table ? [value.table] : []),
-    ...constraintTable(constraints, blocks()),
+    ...hasPoint ? definitionTable(scalars()) : [],
+    ...variableTables(values, axes),
+    ...constraintSummary(blocks()),
     ...solutionTable(result, axes),
     ...showsRoute ? routeTable(result.route) : [],
   ];
@@ -115,52 +130,36 @@ function routeTable(route: readonly Stage[]): Table[] {
   );
 }
 
-/**
- * One line for each constraint. An array constraint shows its row of least slack, or only a count
- * if its rows are equations that all hold.
- */
-function constraintTable(rows: readonly ConstraintReport[], blocks: readonly Block[]): Table[] {
-  let end = 0;
-  const lines = blocks.flatMap(({ name, count, areEquations, nameAt }) => {
-    const block = rows.slice(end, end + count);
-    end += count;
-    if (!count) return [];
-    const at = block.reduce(
-      (tightest, { slack }, k) => slack < block[tightest].slack ? k : tightest,
-      0,
-    );
-    const { value, slack } = block[at];
-    const numbers = [value, slack].map((x) =>
-      formatNumber(Math.abs(x) < UPDATE_NOISE * Math.abs(value) ? 0 : x, 8)
-    );
-    const violated = block.filter((row) => row.slack < 0).length;
-    const note = violated
-      ? `worst of ${grouped(violated)} violated, of ${grouped(count)}`
-      : `tightest of ${grouped(count)}`;
-    const cells = areEquations && count > 1 && slack >= 0
-      ? [oneLine(name, MAX_CELL_LENGTH), "", "", counted(count, "equation")]
-      : [oneLine(nameAt(at), MAX_CELL_LENGTH), ...numbers, ...count > 1 ? [note] : []];
-    return { slack, cells };
-  });
-  // With many constraints, those that bind are the ones worth the room.
-  if (lines.length > MAX_SUMMARY_ROWS) lines.sort((a, b) => a.slack - b.slack);
-  const hasArrays = blocks.some(({ count }) => count > 1);
-  return table(
-    ["constraint", "value", "slack", ...hasArrays ? ["rows"] : []],
-    lines.map(({ cells }) => cells),
-  );
+/** The breakdown of a plan into its scalar definitions, such as the parts of its cost. */
+function definitionTable(scalars: ReadonlyMap<string, number>): Table[] {
+  if (!scalars.size) return [];
+  const names = [...scalars.keys()].slice(0, shownCount(scalars.size, MAX_LISTED));
+  return [tableOfColumns([
+    ["definition", distinctLabels(names, MAX_CELL_LENGTH)],
+    ["value", formatColumn(names.map((name) => scalars.get(name)!), SCALAR_DIGITS)],
+  ], scalars.size)];
 }
 
+/** How the headline of a solve that ended with the status "limit" begins. */
+const STOPS: Readonly<Record<StopCause, string>> = {
+  timeLimit: "Limit (out of time)",
+  signal: "Limit (stopped by its signal)",
+  interrupt: "Limit (interrupted)",
+  numerics: "Limit (rounding errors prevent a proof)",
+  unattained: "Limit (the best value is approached, but no point attains it)",
+};
+
 /** The first line. An optimum shows its gap only if that is above the default tolerances. */
-function headline({ status, objective, bound, gap }: Result): string {
+function headline({ status, objective, bound, gap, stoppedBy }: Result): string {
   if (status === "infeasible") return "Infeasible: no point meets all the constraints.";
   if (status === "unbounded") return "Unbounded: the objective improves without limit.";
+  const stop = stoppedBy ? STOPS[stoppedBy] : "Limit";
   if (!Number.isFinite(objective)) {
-    return `Limit: no feasible point yet (bound ${formatNumber(bound)})`;
+    return `${stop}: no feasible point yet (bound ${formatNumber(bound)})`;
   }
   const value = formatNumber(objective);
   const standing = ` (bound ${formatNumber(bound)}, gap ${formatGap(gap)})`;
-  if (status === "limit") return `Limit: best objective ${value}${standing}`;
+  if (status === "limit") return `${stop}: best objective ${value}${standing}`;
   return `Optimal: objective ${value}${gap > MIXED_GAP ? standing : ""}`;
 }
 
@@ -168,7 +167,7 @@ function headline({ status, objective, bound, gap }: Result): string {
 function conflictReport({ conflict = [], conflictRows = [] }: Result): Report {
   if (!conflict.length) return [];
   const listOf = (heading: string, names: readonly string[]): Table[] =>
-    table([heading], names.map((name) => [oneLine(name, MAX_EXPRESSION_LENGTH)]));
+    table([heading], distinctLabels(names, MAX_EXPRESSION_LENGTH).map((name) => [name]));
   const subject = conflict.length === 1
     ? "this constraint cannot hold"
     : `these ${conflict.length} constraints cannot hold together`;
@@ -181,14 +180,17 @@ function conflictReport({ conflict = [], conflictRows = [] }: Result): Report {
 
 /** The first few elements in which a solution differs from the best one, with their values. */
 function differences(values: Values, best: Values, axes: SolvedModel["axes"]): string {
-  const changes = Object.entries(values).flatMap(([name, nested]) => {
+  const names = distinctLabels(Object.keys(values), MAX_LABEL_LENGTH);
+  const changes = Object.entries(values).flatMap(([name, nested], j) => {
     const array = namedArray(nested, axes.get(name));
     const others = namedArray(best[name]).values;
-    return array.values.flatMap((value, k) => {
-      if (Math.abs(value - others[k]) <= FEASIBILITY * Math.abs(others[k])) return [];
-      const place = array.shape.length ? `[${labelText(array, k)}]` : "";
-      return `${oneLine(name, MAX_LABEL_LENGTH)}${place} = ${formatNumber(value, 6)}`;
+    const changed = upTo(others.length).filter((k) =>
+      Math.abs(array.values[k] - others[k]) > FEASIBILITY * Math.abs(others[k])
+    );
+    return labelsOf(array, changed).map((label, k) => {
+      const place = array.shape.length ? `[${label}]` : "";
+      return `${names[j]}${place} = ${formatNumber(array.values[changed[k]], 6)}`;
     });
   });
-  return firstOf(changes, 6, (note) => note).join(", ");
+  return firstOf(changes, MAX_DIFFERENCES, (note) => note).join(", ");
 }

@@ -2,6 +2,7 @@
  * Draws a plotly heatmap trace as SVG. Each cell is a thick horizontal stroke, and all cells of one
  * colour share a path, which keeps the picture small.
  */
+import { SHADES } from "../colours.ts";
 import type { Axis } from "./axis.ts";
 import { element, label, linesOf, type PlotlyObject, rounded } from "./svg.ts";
 
@@ -9,7 +10,7 @@ import { element, label, linesOf, type PlotlyObject, rounded } from "./svg.ts";
  * Colours between two stops of a scale are rounded to this many steps, so that cells can share
  * paths.
  */
-const SHADES = 16;
+const SHADE_COUNT = 16;
 /** A grid with more rows or columns than this is drawn from an even sample of them. */
 const MAX_CELLS_PER_SIDE = 120;
 
@@ -42,22 +43,25 @@ export function cells(trace: PlotlyObject, xAxis: Axis, yAxis: Axis): string {
   ].join("");
 }
 
-/**
- * The colour of a value on the trace's scale. Only colours written as `#rrggbb` are interpolated.
- */
+/** Red, green, blue and opacity, for a colour written as `#rrggbb` or as `rgba(…)`. */
+function channelsOf(colour: string): number[] | undefined {
+  if (colour.startsWith("rgba(")) return colour.slice("rgba(".length, -1).split(",").map(Number);
+  if (!/^#[\da-f]{6}$/i.test(colour)) return undefined;
+  return [...[1, 3, 5].map((k) => parseInt(colour.slice(k, k + 2), 16)), 1];
+}
+
+/** The colour of a value on the trace's scale. Only what `channelsOf` reads is interpolated. */
 function shadeAt({ colorscale, zmin = 0, zmax = 1 }: PlotlyObject, value: number): string {
   const stops: [number, string][] = Array.isArray(colorscale)
     ? colorscale
-    : [[0, "#f4f4f4"], [1, "#56b4e9"]];
+    : [[0, SHADES.zero], [1, SHADES.positive]];
   const share = Math.max(0, Math.min(1, (value - zmin) / (zmax - zmin)));
   const at = Math.max(1, stops.findIndex(([stop]) => stop >= share));
   const [from, first] = stops[at - 1];
   const [to, second] = stops[at];
-  if (![first, second].every((colour) => /^#[\da-f]{6}$/i.test(colour))) return second;
-  const part = Math.round(SHADES * (share - from) / (to - from)) / SHADES;
-  const channels = [1, 3, 5].map((k) => {
-    const [a, b] = [first, second].map((colour) => parseInt(colour.slice(k, k + 2), 16));
-    return Math.round(a + part * (b - a));
-  });
-  return `rgb(${channels})`;
+  const start = channelsOf(first);
+  const end = channelsOf(second);
+  if (!start || !end) return second;
+  const part = Math.round(SHADE_COUNT * (share - from) / (to - from)) / SHADE_COUNT;
+  return `rgba(${start.map((level, k) => Number((level + part * (end[k] - level)).toFixed(2)))})`;
 }
