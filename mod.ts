@@ -31,12 +31,14 @@ export { plotSweep } from "./lib/view/results/plot_sweep.ts";
 export type { SymbolicNode } from "./lib/expr/syntax/mathjs.ts";
 export type {
   Bound,
+  Catalogues,
   Cell,
   Datum,
   DatumJSON,
   Expression,
   Grid,
   Label,
+  LabelList,
   ModelJSON,
   NumberList,
   NumbersJSON,

@@ -13,6 +13,7 @@ const ORDER = [
   "expr/graph",
   "expr/keys",
   "expr/values",
+  "expr/mathjs",
   "expr/budget",
   "expr/lower",
   "expr/calculus",

@@ -3,7 +3,7 @@
  * methods.
  */
 
-/** Any list of numbers: an array, a set, a typed array or a mathjs matrix. */
+/** Any list of numbers: an array, a set, a typed array, a mathjs matrix or a column of a frame. */
 export type NumberList = ArrayLike<number> | ReadonlySet<number> | { toArray(): unknown };
 
 /**
@@ -20,8 +20,17 @@ export type Bound =
   | ReadonlyMap<Label, Bound>
   | { readonly [key: string]: Bound };
 
+/** A catalogue for each element of a variable: lists of them, or dictionaries by its keys. */
+export type Catalogues =
+  | readonly (NumberList | Catalogues)[]
+  | ReadonlyMap<Label, NumberList | Catalogues>
+  | { readonly [key: string]: NumberList | Catalogues };
+
 /** The name of an element. */
 export type Label = string | number;
+
+/** Names as an array, or as a column of a data frame. */
+export type LabelList = readonly Label[] | { toArray(): unknown };
 
 /** A cell of a record in model JSON. */
 export type Cell = number | string | boolean | null;
@@ -33,8 +42,8 @@ export type NumbersJSON = number | (NumbersJSON | null)[];
 export type DatumJSON = Cell | DatumJSON[] | { [key: string]: DatumJSON };
 
 /**
- * A number, text, a boolean, a list of any of these, a dictionary, or a table as records. Numeric
- * strings, as CSV readers give, are read as numbers.
+ * A number, text, a boolean, a list of any of these, a dictionary, or a table: records, or a data
+ * frame of polars, Arquero or Apache Arrow. Numeric strings, as CSV readers give, are read as numbers.
  */
 export type Datum =
   | number
@@ -52,7 +61,7 @@ export interface SizeOption {
   /** The number of elements, or one number for each dimension. */
   readonly size?: number | readonly number[];
   /** Names for the elements, or a list of them for each dimension. */
-  readonly labels?: readonly Label[] | readonly (readonly Label[] | null)[];
+  readonly labels?: LabelList | readonly (LabelList | null)[];
   /**
    * In place of `size` and `labels`: a list or a table in the data, or one for each dimension. The
    * variable is resized when that changes.
@@ -100,15 +109,15 @@ export interface VariableJSON {
   max?: NumbersJSON | string;
   /** Makes the variable semi-continuous or semi-integer: 0, or else within its bounds. */
   orZero?: boolean;
-  /** The values that a variable of type `"discrete"` may take. */
-  values?: number[] | Grid;
+  /** The values that a variable of type `"discrete"` may take, or an expression of data. */
+  values?: NumbersJSON[] | Grid | string | { [key: string]: DatumJSON };
   /** What `.fix()` set. In a list, `null` leaves an element free. */
   fixed?: NumbersJSON;
 }
 
 /** A whole model as plain JSON. */
 export interface ModelJSON {
-  /** The format version, from 1 to 3. It may be left out. */
+  /** The format version, from 1 to 4. It may be left out. */
   version?: number;
   /** A title. */
   name?: string;

@@ -4,6 +4,7 @@
  */
 import { ModelError, show, suggest } from "../base/error.ts";
 import { checkLimit } from "../base/limits.ts";
+import { elementsOf, isOfPolars } from "./frames.ts";
 
 /** Whether a value is an object, of any class, but not an array or a typed array. */
 export function isRecord(value: unknown): value is Record<string, unknown> {
@@ -39,8 +40,8 @@ export function readName(name: unknown, kind: string): string {
 }
 
 /**
- * A copy of the elements of an array, a set, a typed array or a mathjs matrix. Undefined for
- * anything else.
+ * A copy of the elements of an array, a set, a typed array, a mathjs matrix or a column of a data
+ * frame, or the records of a whole frame. Undefined for anything else.
  */
 export function asList(value: unknown): unknown[] | undefined {
   if (value instanceof Set) return Array.from(value);
@@ -49,9 +50,9 @@ export function asList(value: unknown): unknown[] | undefined {
     checkLimit("elements in one vector or matrix", list.length);
     return Array.from(list);
   }
-  return isRecord(value) && typeof value.toArray === "function"
-    ? asList(value.toArray())
-    : undefined;
+  if (!isRecord(value)) return undefined;
+  return elementsOf(value) ??
+    (typeof value.toArray === "function" ? asList(value.toArray()) : undefined);
 }
 
 /** Requires a finite number. −0 becomes 0. */
@@ -70,7 +71,8 @@ export function readCount(value: unknown, place: string): number {
  * Whether a value is an object as a literal or `JSON.parse` makes it, and no instance of a class.
  */
 export function isPlainRecord(value: unknown): value is Record<string, unknown> {
-  return isRecord(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value));
+  return isRecord(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value)) &&
+    !isOfPolars(value);
 }
 
 /** The entries of a plain object or a Map. Undefined for anything else. */

@@ -4,11 +4,12 @@
  * version hashes the features that it added.
  */
 import { dateInUtc } from "../expr/keys/dates.ts";
-import { type Entry, hasText, isCollection, type Table } from "../expr/values/entries.ts";
+import { type Entry, hasText, isCollection, isTable } from "../expr/values/entries.ts";
 import { type Cell, parseNumber } from "../expr/keys/keys.ts";
 import { isTensor, type Value } from "../expr/values/tensor.ts";
 import { fingerprint } from "../solver/checkpoint/fingerprint.ts";
 import type { Definition } from "./compilation.ts";
+import { isComposite } from "./declarations/catalogues.ts";
 import { entryToJSON } from "./declarations/data.ts";
 import { readsData } from "./declarations/variables.ts";
 
@@ -54,6 +55,11 @@ function legacyText(datum: Entry): string {
   }));
 }
 
+/** The columns of a table. One with no rows counts as having none, as it does in model JSON. */
+function columnNamesOf(datum: Entry): Iterable<string> {
+  return isTable(datum) && datum.shape[0] > 0 ? datum.columns.keys() : [];
+}
+
 /**
  * `textOf` writes a datum, for version 3. Versions 1 and 2 had only numeric data, and hash the
  * numbers.
@@ -67,7 +73,15 @@ function fingerprintAt(
   return fingerprint([
     variables.map((
       { json: { name, type, size, min, max, values, fixed } },
-    ) => [name, type, size, min, max, values, fixed]),
+    ) => [
+      name,
+      type,
+      size,
+      min,
+      max,
+      isComposite(values) ? JSON.stringify(values) : values,
+      fixed,
+    ]),
     [...data.keys()].sort().map((name) => {
       if (version > 2) return [name, textOf(data.get(name)!)];
       const numbers = data.get(name) as Value;
@@ -78,7 +92,7 @@ function fingerprintAt(
     constraints.map(({ text }) => text),
     ...version === 1 ? [] : [
       Array.from(definitions, ([name, { text }]) => [name, text]).sort(),
-      Array.from(data, ([name, value]) => [name, ...(value as Table).columns?.keys() ?? []])
+      Array.from(data, ([name, value]) => [name, ...columnNamesOf(value)])
         .sort(),
       // Flat copies of the bounds, as `fingerprint` does not look into deeply nested lists.
       variables.map((

@@ -7,6 +7,7 @@ import { AmbiguityError, ModelError, show, unlessRefused } from "../base/error.t
 import type { ModelJSON, VariableJSON } from "../formats/model_json.ts";
 import { readRecord } from "../formats/validate.ts";
 import type { Definition } from "./compilation.ts";
+import { isComposite } from "./declarations/catalogues.ts";
 import { entryToJSON } from "./declarations/data.ts";
 import type { Data } from "./declarations/from_data.ts";
 import { declare, isVariableType, type Variable, withFixed } from "./declarations/variables.ts";
@@ -14,9 +15,13 @@ import { type LaterObjective, readAmount, type SoftPenalty } from "./statements/
 
 /**
  * The known format versions. Each is a superset of those before it, so an old file needs no
- * conversion. The last is the one written.
+ * conversion.
  */
-const VERSIONS: unknown[] = [1, 2, 3];
+const VERSIONS: unknown[] = [1, 2, 3, 4];
+/** The version that is written, so that earlier releases read it, unless a model needs a later. */
+const USUAL_VERSION = 3;
+/** The version that added catalogues as expressions, and for each element. */
+const CATALOGUES_VERSION = 4;
 const MODEL_KEYS = [
   "version",
   "name",
@@ -160,13 +165,15 @@ export function readVariable(entry: unknown, k: number, data: Data): Variable {
   }
 }
 
-/** The model as JSON of the latest version. Empty and default parts are left out. */
+/** The model as JSON. Empty and default parts are left out. */
 export function writeJSON(
   { title, variables, data, definitions, objective, maximize, constraints, ranked, soft, defaults }:
     Definition,
 ): ModelJSON {
   return {
-    version: VERSIONS.length,
+    version: variables.some(({ json }) => isComposite(json.values))
+      ? CATALOGUES_VERSION
+      : USUAL_VERSION,
     ...title !== undefined && { name: title },
     variables: structuredClone(variables.map(({ json }) => json)),
     ...data.size > 0 &&

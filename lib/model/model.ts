@@ -15,10 +15,9 @@ import { AmbiguityError, locate, ModelError, show } from "../base/error.ts";
 import { finish, type Task } from "../base/task.ts";
 import { readModelFile } from "../formats/files/disk.ts";
 import { type Format, readModelText } from "../formats/files/text.ts";
-import { exportStages } from "../formats/lp/export.ts";
-import { writeLP } from "../formats/lp/writer.ts";
 import { convertLpSolverModel } from "../formats/lp_solver_format.ts";
 import type {
+  Catalogues,
   Datum,
   Expression,
   Grid,
@@ -36,9 +35,16 @@ import { describeModel } from "../view/model_view.ts";
 import { checkArguments, refuseExpression } from "./arguments.ts";
 import { gradientAt, symbolicGradient, valueAt } from "./calculus.ts";
 import type { Compilation, Definition } from "./compilation.ts";
-import type { Declared, PartialValues, SymbolicGradient, ValuesOf } from "./declarations/types.ts";
+import type {
+  Declared,
+  PartialValues,
+  SizedBy,
+  SymbolicGradient,
+  ValuesOf,
+} from "./declarations/types.ts";
 import { declare, type Variable } from "./declarations/variables.ts";
 import { readJSON, readVariable, writeJSON } from "./json.ts";
+import { lpTextOf } from "./lp_text.ts";
 import type { SolveOptions } from "./options.ts";
 import { solve } from "./solve.ts";
 import { ConstraintList } from "./statements/constraint_list.ts";
@@ -206,20 +212,28 @@ export class Model<V = unknown> {
     );
   }
 
-  /** Declares a variable that takes its value from a catalogue or a grid. */
-  discrete<Name extends string, const Options extends SizeOption = SizeOption>(
+  /**
+   * Declares a variable that takes its value from a catalogue or a grid. The catalogue may be an
+   * expression of data. A list of lists gives each element its own.
+   */
+  discrete<
+    Name extends string,
+    const Options extends SizeOption = SizeOption,
+    Given extends NumberList | Grid | Catalogues | string = NumberList,
+  >(
     name: Name,
-    values: NumberList | Grid,
+    values: Given,
     options?: Options,
-  ): Model<Declared<V, Name, Options>> {
+  ): Model<Declared<V, Name, SizedBy<Given, Options>>> {
     checkArguments("discrete", arguments, 3);
-    return this.#declare<Declared<V, Name, Options>>(
+    return this.#declare<Declared<V, Name, SizedBy<Given, Options>>>(
       declare("discrete", name, options, this.#symbols.data, values),
     );
   }
 
   /**
-   * Names numbers, text, lists, dictionaries and tables for use in expressions. They are copied.
+   * Names numbers, text, lists, dictionaries, tables and data frames for use in expressions. They
+   * are copied.
    */
   data(entries: Readonly<Record<string, Datum>>): this {
     checkArguments("data", arguments, 1);
@@ -463,15 +477,7 @@ export class Model<V = unknown> {
     const definition = this.#definition();
     return new Promise((resolve) => {
       checkArguments("toLP", args, 0);
-      const { formulation, wording, objectives } = finish(
-        this.#symbols.compiled().formulate(definition),
-      );
-      const names = definition.constraints.map(({ name }) => name);
-      const stages = objectives.map((sum, k) => ({
-        ...this.#ranked[k - 1] ?? { within: 0, withinAbsolute: 0 },
-        sum,
-      }));
-      resolve(writeLP(exportStages(formulation, wording, names, stages)));
+      resolve(lpTextOf(definition, this.#symbols.compiled()));
     });
   }
 

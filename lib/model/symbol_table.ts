@@ -139,7 +139,7 @@ export class SymbolTable {
     this.compilation = Compilation.withDefinitions(variables, this.data, this.definitions, attempt);
   }
 
-  /** Recomputes, from new data, the variables whose shape or bounds are expressions of data. */
+  /** Recomputes, from new data, the variables whose declarations hold expressions of data. */
   private redeclareOver(data: ReadonlyMap<string, Entry>): void {
     const variables = Array.from(
       this.variables.values(),

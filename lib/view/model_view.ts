@@ -34,6 +34,8 @@ interface Declaration {
   };
   readonly shape: readonly number[];
   readonly domain: Domain;
+  /** By element: its own values, if each has a catalogue. */
+  readonly catalogues?: readonly Domain[];
   /** The bounds, by element. */
   readonly lower: readonly number[];
   readonly upper: readonly number[];
@@ -61,6 +63,8 @@ interface ShownModel {
 
 /** A section shows this many lines, and a domain this many values. The rest are counted. */
 const MAX_LISTED = 8;
+/** A variable shows the catalogues of this many elements. */
+const MAX_CATALOGUES = 3;
 /** The objective of a model that has soft constraints and no objective of its own. */
 const SOFT_COST = "the cost of the soft rows";
 
@@ -198,7 +202,11 @@ function variableText(variable: Declaration): string {
   const values = listedValues(variable);
   const bounds = sharedBounds(variable);
   let range = "with bounds by element";
-  if (values) range = `in {${values.join(", ")}}`;
+  if (variable.catalogues) {
+    range = `in ${
+      catalogueSets(variable.catalogues).map((set) => `{${set.join(", ")}}`).join(" × ")
+    }`;
+  } else if (values) range = `in {${values.join(", ")}}`;
   else if (bounds) range = `in [${bounds.map((bound) => formatNumber(bound)).join(", ")}]`;
   const kind = variable.shape.length ? `${variable.shape.join("×")} × ${type}` : type;
   const sets = over === undefined ? "" : `, over ${oneLine([over].flat().join(" × "))}`;
@@ -214,13 +222,27 @@ function variableTex(variable: Declaration): string {
     (_, words, number = "") => `\\text{${words}}${numberTex(number)}`,
   );
   const values = listedValues(variable);
-  if (values) {
-    const list = values.map(numberTex).join(",\\, ").replace("…", "\\ldots");
-    return `${name} \\in \\{${list}\\}${power}${note}`;
+  if (variable.catalogues) {
+    return `${name} \\in ${
+      catalogueSets(variable.catalogues).map(setTex).join(" \\times ")
+    }${note}`;
   }
+  if (values) return `${name} \\in ${setTex(values)}${power}${note}`;
   const set = isDiscrete(variable.domain) ? "Z" : "R";
   const bounds = boundsTex(name, variable);
   return `${name} \\in \\mathbb{${set}}${power}${bounds && `, \\quad ${bounds}`}${note}`;
+}
+
+function setTex(values: readonly string[]): string {
+  return `\\{${values.map(numberTex).join(",\\, ").replace("…", "\\ldots")}\\}`;
+}
+
+/** The values of the first few catalogues. A last set of just "…" stands for the rest. */
+function catalogueSets(catalogues: readonly Domain[]): string[][] {
+  const sets = catalogues.slice(0, MAX_CATALOGUES).map((domain) =>
+    valuesBetween(domain, domain.values![0], domain.values!.at(-1)!)
+  );
+  return catalogues.length > MAX_CATALOGUES ? [...sets, ["…"]] : sets;
 }
 
 /** A variable's bounds as inequalities on its typeset name. Empty if it has none. */
@@ -251,8 +273,10 @@ function sharedBounds({ lower, upper }: Declaration): number[] | undefined {
 function listedValues({ json, domain, lower, upper }: Declaration): string[] | undefined {
   if (json.type === "binary") return ["0", "1"];
   if (json.type !== "discrete") return undefined;
-  const [min] = lower;
-  const [max] = upper;
+  return valuesBetween(domain, lower[0], upper[0]);
+}
+
+function valuesBetween(domain: Domain, min: number, max: number): string[] {
   const step = spacing(domain);
   const last = formatNumber(domain.values?.at(-1) ?? max);
   if (min === -Infinity) return ["…", formatNumber(max - step), last];

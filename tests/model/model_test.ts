@@ -154,7 +154,7 @@ Deno.test("model JSON of format 1 opens whole, with or without its version", asy
     dose: 0.75,
     flow: 2,
   });
-  await assertRefused(() => Model.fromJSON({ ...stored, version: 4 }), "version 4");
+  await assertRefused(() => Model.fromJSON({ ...stored, version: 5 }), "version 5");
 });
 
 async function assertModelOrError(make: () => Model<unknown>, note: string): Promise<boolean> {

@@ -24,14 +24,17 @@ export function tapeOf(
     : new Tape(nodes, outputs);
 }
 
-class LogicTape extends Tape {
+/** A tape for outputs that hold logic. */
+export class LogicTape extends Tape {
   /** By slot: how far the value can move when each variable moves by its tolerance. */
-  private readonly errors = new Float64Array(this.values.length);
+  private readonly errors: Float64Array = new Float64Array(this.values.length);
 
+  /** `loneShare` is the share of its tolerance that a lone variable gets at a limit other than 0. */
   constructor(
     nodes: readonly GraphNode[],
     outputs: readonly Affine[],
     private readonly toleranceOf: VariableTolerance,
+    private readonly loneShare = 0,
   ) {
     super(nodes, outputs);
   }
@@ -60,7 +63,7 @@ class LogicTape extends Tape {
     if (this.absorbsErrors(k)) return values[slot];
     this.computeSlopes(k);
     for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
-      const passed = this.passedTolerance(k, s, this.errorOf(s, true));
+      const passed = this.passedTolerance(k, s, this.errorOf(s, 1));
       if (passed < Infinity) errors[slot] += passed;
     }
     return values[slot];
@@ -76,22 +79,24 @@ class LogicTape extends Tape {
     for (let s = first; s < firstSum[k + 1]; s++) {
       const value = this.argument(s);
       const jump = fn?.nearestBreakpoint?.(value, params) ?? NaN;
-      // A lone variable gets no tolerance, since a point can put it exactly on the jump.
+      // The checker gives a lone variable no tolerance, since a point can put it exactly on the jump.
       const isLoneVariable = firstEntry[s + 1] - firstEntry[s] === 1 &&
         this.slots[firstEntry[s]] < this.variables.length;
-      this.sums[s] = Math.abs(value - jump) <= this.errorOf(s, !isLoneVariable) ? jump : value;
+      const loneShare = this.constants[s] === jump ? 0 : this.loneShare;
+      const share = isLoneVariable ? loneShare : 1;
+      this.sums[s] = Math.abs(value - jump) <= this.errorOf(s, share) ? jump : value;
       isDefined &&= Number.isFinite(value) && value !== this.poles[s];
     }
     const result = this.applyFunction(k);
     return isDefined || fn?.toleratesUndefined?.(u) ? result : NaN;
   }
 
-  /** A bound on a sum's error from rounding and, if asked, from the variables' tolerances. */
-  private errorOf(s: number, withTolerances: boolean): number {
+  /** A bound on a sum's error from rounding and from a share of the variables' tolerances. */
+  private errorOf(s: number, share: number): number {
     const carried = this.sizeOfEntries(s, this.errors);
     const rounding = ROW_ROUNDING * this.sizeOfSum(s);
     // An allowance of 1 or more would confuse neighbouring integers, whose sums need none.
     if (carried === 0 && rounding >= 1 && this.isExactSum(s)) return 0;
-    return withTolerances ? rounding + Math.min(carried, MAX_ROW_TOLERANCE + rounding) : rounding;
+    return share ? rounding + share * Math.min(carried, MAX_ROW_TOLERANCE + rounding) : rounding;
   }
 }

@@ -17,6 +17,7 @@ import {
   type ForSyntax,
   IMPLIES,
   isCallOf,
+  isNeighbourCall,
   isQuoted,
   MEMBER,
   printOperand,
@@ -143,7 +144,9 @@ class AmbiguityChecker {
         return texts.length ? [...sources, { entries: texts }] : sources;
       }
       case "call":
-        return syntax.name === "unique" ? this.sourcesOf(syntax.items[0]) : [];
+        return syntax.name === "unique" || isNeighbourCall(syntax)
+          ? this.sourcesOf(syntax.items[0])
+          : [];
       default:
         return [];
     }

@@ -73,10 +73,20 @@ export class Comparisons {
       const someHolds = items.some((item) => this.holds(item));
       return name === "or" ? someHolds : !someHolds;
     }
-    const numberOf = (entry: Entry, source: Syntax): number =>
-      toNumber(this.evaluator.toNumeric(entry, source), "the test after if");
-    if (filter.kind !== "compare") return numberOf(this.evaluator.evaluate(filter), filter) !== 0;
+    const { evaluator } = this;
+    const numberOf = (entry: Entry, source: Syntax): number => {
+      const value = evaluator.settled(evaluator.toNumeric(entry, source));
+      const number = toNumber(value, "the test after if");
+      if (!Number.isNaN(number) || !dependsOnVariables(entry)) return number;
+      throw new ModelError(`the test ${showSyntax(filter)} is undefined at this point.`);
+    };
+    if (filter.kind !== "compare") return numberOf(evaluator.evaluate(filter), filter) !== 0;
     const operands = this.evaluateOperands(filter.items);
+    if (evaluator.point && operands.some(dependsOnVariables)) {
+      // As a node of the graph, the comparison has the checker's tolerance.
+      const truth = this.applyToNumbers(comparisonCall(filter.operators), operands, filter);
+      return numberOf(truth, filter) !== 0;
+    }
     if (comparesKeys(filter, operands)) return this.chainHolds(filter, operands);
     return this.chainHolds(filter, operands.map((entry, k) => numberOf(entry, filter.items[k])));
   }

@@ -44,13 +44,10 @@ import type { Comparisons } from "./comparisons.ts";
 import type { Evaluator } from "./evaluator.ts";
 import { indexFilters, type Lookup } from "./filter_index.ts";
 import { FIRST_FORECAST, forecastCounts, type OpenLoop } from "../budget/forecast.ts";
-import { type Binding, indexLabel } from "./scope.ts";
+import { type Binding, indexLabel, type Sequence } from "./scope.ts";
 
 /** The members that a generator runs through. */
-interface Domain {
-  readonly length: number;
-  /** The member at a position, counted from 0. */
-  at(position: number): Entry;
+interface Domain extends Sequence {
   /** The list, dictionary or table that has the members. Absent for a range. */
   readonly list?: Tensor | Collection;
   /** Narrows the positions to those that may pass the generator's filters. */
@@ -193,7 +190,7 @@ export class Comprehensions {
     const iterate = (iteration: number, output: T[]): void => {
       const position = candidates ? candidates[iteration] : iteration;
       budget.effort++;
-      this.bind(syntax.indexes[k]!, domain.at(position));
+      this.bind(syntax.indexes[k]!, domain, position);
       this.cursor = { domain, position };
       this.runClause(syntax, k + 1, makeTerm, output);
       scope.bindings.length = outerBindings;
@@ -224,10 +221,11 @@ export class Comprehensions {
   }
 
   /** Binds an index to a member of its domain, or a tuple of indexes to the member's parts. */
-  private bind(pattern: Pattern, member: Entry): void {
+  private bind(pattern: Pattern, domain: Domain, position: number): void {
     const { bindings } = this.evaluator.scope;
+    const member = domain.at(position);
     if (typeof pattern === "string") {
-      bindings.push({ name: pattern, value: member });
+      bindings.push({ name: pattern, value: member, place: { sequence: domain, position } });
       return;
     }
     const parts = partsOf(member);
@@ -267,7 +265,7 @@ export class Comprehensions {
         names: [pattern].flat(),
         outerNames,
         laterNames: laterPatterns.flatMap((later) => later ?? []),
-        bind: (position) => this.bind(pattern, domain.at(position)),
+        bind: (position) => this.bind(pattern, domain, position),
       });
     } finally {
       budget.weight = weight;
@@ -280,11 +278,11 @@ export class Comprehensions {
     const isTuple = typeof pattern !== "string";
     if (source.kind === "range" && !isTuple) {
       const { length, at } = evaluator.evaluateRange(source.items);
-      return { length, at: (k) => constant(at(k)) };
+      return { length, at: (k) => constant(at(k)), source, isEndless: true };
     }
-    const list = source.kind === "array"
-      ? evaluator.evaluateKey(source)
-      : evaluator.evaluate(source);
+    const list = evaluator.settled(
+      source.kind === "array" ? evaluator.evaluateKey(source) : evaluator.evaluate(source),
+    );
     const subject = `the range of ${printPattern(pattern)}`;
     if (!isList(list)) {
       throw new ModelError(
@@ -301,7 +299,8 @@ export class Comprehensions {
       }
       return member;
     };
-    return { length: lengthOf(list), at, list };
+    const outerBindings = evaluator.scope.bindings.length;
+    return { length: lengthOf(list), at, list, source, outerBindings };
   }
 
   /** Refuses the statement if its open loops will pass a limit, and schedules the next forecast. */

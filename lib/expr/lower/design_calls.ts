@@ -47,7 +47,11 @@ export function evaluateDesignCall(evaluator: Evaluator, call: CallSyntax): Valu
   if (!argument || another || argument.kind === "for") return undefined;
   if (name === "logdet") return evaluateCriterion(evaluator, call, argument);
   if (name === "log" && isUnaryCall(argument, "det")) {
-    return evaluator.evaluateNumeric({ ...argument, name: "logdet" });
+    const [matrix] = argument.items;
+    // A matrix of data need not be symmetric, so mathjs gives its determinant.
+    const isData = !expansionOf(evaluator, matrix) &&
+      !hasVariables(evaluator.evaluateNumeric(matrix));
+    return isData ? undefined : evaluator.evaluateNumeric({ ...argument, name: "logdet" });
   }
   if (name !== "trace") return undefined;
   const isProduct = argument.kind === "product" && argument.operators.every((op) => op === "*");

@@ -4,6 +4,8 @@
  */
 import type { Call } from "../values/call.ts";
 import { prefixed } from "../../base/error.ts";
+import type { Affine } from "../graph/affine.ts";
+import type { GraphNode } from "../graph/graph.ts";
 import { showSyntax, type Syntax } from "../syntax/syntax.ts";
 import type { Entry } from "../values/entries.ts";
 import type { Value } from "../values/tensor.ts";
@@ -16,6 +18,9 @@ export interface Range {
   at(k: number): number;
 }
 
+/** The numbers that sums of a graph take at one point. */
+export type PointValues = (nodes: readonly GraphNode[], sums: readonly Affine[]) => number[];
+
 /**
  * Evaluates ASTs in the current scope. A `Value` is numeric: an affine expression or an array of
  * them. An `Entry` may also be text, a list, a dictionary or a row of a table.
@@ -26,6 +31,10 @@ export interface Range {
 export interface Evaluator {
   readonly scope: Scope;
   readonly budget: Budget;
+  /** Set if the variables have values, as they do after a solve. They then serve as data too. */
+  readonly point?: PointValues;
+  /** An entry with its variables at `point`, and its keys kept. With no point it is unchanged. */
+  settled<T extends Entry>(entry: T): T;
   /** A quoted word is a name if it has been declared, and otherwise text. */
   evaluate(syntax: Syntax): Entry;
   /** A quoted word is text even if it has been declared, unless `Scope.namesText` holds. */

@@ -2,17 +2,38 @@
  * Lowers function calls: finds the function in the tables of values/calls.ts, checks the arguments,
  * and evaluates them. Most are evaluated eagerly, as numbers. The special forms are here too:
  * connectives that short-circuit, reductions over a comprehension, and functions of text and lists.
+ * A function that the graph lacks is computed by mathjs, if its arguments are data.
  */
 import type { Call } from "../values/call.ts";
-import { AmbiguityError, counted, ModelError, show, suggest } from "../../base/error.ts";
+import {
+  AmbiguityError,
+  counted,
+  ModelError,
+  show,
+  suggest,
+  unlessRefused,
+} from "../../base/error.ts";
 import { LIMITS } from "../../base/limits.ts";
 import { type Affine, isConstant } from "../graph/affine.ts";
 import { FALSE, TRUE } from "../graph/truth.ts";
 import { foreignFunctionHint, refuseNamedArguments } from "../syntax/foreign_names.ts";
-import { type CallSyntax, CONNECTIVES, type ForSyntax, type Syntax } from "../syntax/syntax.ts";
+import {
+  type CallSyntax,
+  CONNECTIVES,
+  type ForSyntax,
+  isNeighbourCall,
+  isQuoted,
+  type Syntax,
+} from "../syntax/syntax.ts";
 import { asTensor } from "../values/arrays.ts";
 import { CALLS, ENTRY_CALLS, NORMALISATIONS, varianceCall } from "../values/calls.ts";
-import type { Entry } from "../values/entries.ts";
+import { type Entry, isValue } from "../values/entries.ts";
+import {
+  applyToArrays,
+  costOfArrayFunction,
+  MATHJS_ARRAY_FUNCTIONS,
+  MATHJS_CALLS,
+} from "../mathjs/data_calls.ts";
 import {
   hasVariables,
   isTensor,
@@ -21,13 +42,18 @@ import {
   type Value,
   zipItems,
 } from "../values/tensor.ts";
+import { Measure } from "../budget/budget.ts";
 import type { Comprehensions } from "./comprehensions.ts";
 import { evaluateDesignCall } from "./design_calls.ts";
 import type { DotProducts } from "./dot_products.ts";
 import { type Evaluator, quoting } from "./evaluator.ts";
+import { evaluateNeighbour } from "./neighbours.ts";
 
 /** The functions, other than reductions, that make no sense of a scalar. */
 const TAKES_VECTOR = /^(norm|sumLargest|cumsum|allDifferent|sos[12])$/;
+
+/** The functions that the operators `^` and `.^` stand for. */
+const POWER = /^(pow|dotPow)$/;
 
 /** The part of the lowering that evaluates calls. It has no state. */
 export class FunctionCalls {
@@ -41,6 +67,10 @@ export class FunctionCalls {
   evaluate(syntax: CallSyntax): Entry {
     const { evaluator } = this;
     const { name, items } = syntax;
+    if (!evaluator.scope.has(name) || CALLS.has(name)) {
+      if (isNeighbourCall(syntax)) return evaluateNeighbour(evaluator, syntax);
+      if (isLeftToMathjs(syntax)) return this.evaluateByMathjs(syntax);
+    }
     const entryCall = ENTRY_CALLS.get(name);
     if (!entryCall || !items.length || items.length > entryCall.maxArity) {
       return this.evaluateNumeric(syntax);
@@ -48,12 +78,60 @@ export class FunctionCalls {
     const args = items.map((item) =>
       item.kind === "for" ? evaluator.evaluateArray([item]) : evaluator.evaluateDeclared(item)
     );
-    return quoting(syntax, () => entryCall.apply(args));
+    // `size` and `byPosition` take variables as their first argument, and only `unique` reads it.
+    const given = args.map((arg, k) => k > 0 || name === "unique" ? evaluator.settled(arg) : arg);
+    return quoting(syntax, () => entryCall.apply(given));
+  }
+
+  /** A call for which `isLeftToMathjs` holds. */
+  private evaluateByMathjs(syntax: CallSyntax): Entry {
+    const { evaluator } = this;
+    const { name, items } = syntax;
+    refuseNamedArguments(name, items, (key) => evaluator.scope.has(key));
+    if (!items.length) throw new ModelError(`${name} cannot take 0 arguments.`);
+    const asData = (value: Value): Value => {
+      const settled = evaluator.settled(value);
+      if (!hasVariables(settled)) return settled;
+      throw new ModelError(`${name} takes only data, and no variable.${foreignFunctionHint(name)}`);
+    };
+    const call = MATHJS_CALLS.get(name);
+    if (call) {
+      const { reduce } = call;
+      const ofData: Call = {
+        ...call,
+        apply: (algebra, args) => call.apply(algebra, args.map(asData)),
+        reduce: reduce && ((algebra, terms) => reduce(algebra, terms.map(asData) as Affine[])),
+      };
+      return items[0].kind === "for"
+        ? this.evaluateOverComprehension(ofData, items[0], syntax)
+        : this.evaluateEagerly(ofData, items, syntax);
+    }
+    if (name === "count" && evaluator.scope.isMask(items[0])) {
+      throw new AmbiguityError(
+        "count gives the number of all elements. For the true ones, write sum.",
+      );
+    }
+    const last = items.at(-1)!;
+    const options = items.length > 1 && isQuoted(last) && !evaluator.scope.has(last.name)
+      ? [last.name]
+      : [];
+    const values = items.slice(0, items.length - options.length).map((item) =>
+      evaluator.evaluateNumeric(item.kind === "for" ? { kind: "array", items: [item] } : item)
+    );
+    return quoting(syntax, () => {
+      const args = values.map((value) => evaluator.budget.metered(asData(value)));
+      evaluator.budget.spend(Measure.Coefficients, costOfArrayFunction(name, args));
+      const result = applyToArrays(name, args, options);
+      if (!isValue(result) || isTensor(result) || Number.isFinite(result.constant)) return result;
+      throw new ModelError(`the value is ${result.constant}, not a finite real number.`);
+    });
   }
 
   private evaluateNumeric(syntax: CallSyntax): Value {
     const { name, items } = syntax;
-    const fused = evaluateDesignCall(this.evaluator, syntax);
+    const fuse = (): Value | undefined => evaluateDesignCall(this.evaluator, syntax);
+    // At a point, a matrix that is no criterion of design can be taken as data.
+    const fused = this.evaluator.point ? unlessRefused(fuse) : fuse();
     if (fused) return fused;
     const call = this.resolve(syntax);
     if (items.length > 1 && CONNECTIVES.test(name)) return this.evaluateConnective(call, syntax);
@@ -79,7 +157,15 @@ export class FunctionCalls {
       if (ENTRY_CALLS.has(name)) throw new ModelError(`${name} cannot take ${count} arguments.`);
       const hint = scope.has(name)
         ? ` Write ${name}[…] to index it, or ${name} * (…) to multiply.`
-        : foreignFunctionHint(name) || suggest(name, [...CALLS.keys(), ...ENTRY_CALLS.keys()]);
+        : foreignFunctionHint(name) ||
+          suggest(name, [
+            ...CALLS.keys(),
+            ...ENTRY_CALLS.keys(),
+            "previous",
+            "next",
+            ...MATHJS_CALLS.keys(),
+            ...MATHJS_ARRAY_FUNCTIONS,
+          ]);
       throw new ModelError(`unknown function ${show(name)}.${hint}`);
     }
     if (!CONNECTIVES.test(name)) refuseNamedArguments(name, items, (key) => scope.has(key));
@@ -93,6 +179,8 @@ export class FunctionCalls {
   private evaluateEagerly(call: Call, items: Syntax[], syntax: CallSyntax): Value {
     const { name } = syntax;
     const args = items.map((item) => this.evaluator.evaluateNumeric(item));
+    // The graph holds u^v as exp(v·log(u)), which is inexact, and undefined for a negative u.
+    if (POWER.test(name) && hasVariables(args[0])) args[1] = this.evaluator.settled(args[1]);
     if (call.reduce) quoting(syntax, () => refuseListOfDimensions(name, items, args, call));
     const needsVector = call.reduce && args.length === 1 ||
       TAKES_VECTOR.test(name) && !(call.pairs && args.length > 1);
@@ -116,8 +204,11 @@ export class FunctionCalls {
       operands.push(operand);
       if (item === items.at(-1) || operands.some(isTensor)) continue;
       // A true operand decides `or`, and a false one decides `and` and `=>`.
-      const scalar = operand as Affine;
-      if (isConstant(scalar) && Boolean(scalar.constant) === (name === "or")) {
+      const scalar = this.evaluator.settled(operand as Affine);
+      if (
+        isConstant(scalar) && !Number.isNaN(scalar.constant) &&
+        Boolean(scalar.constant) === (name === "or")
+      ) {
         return name === "and" ? FALSE : TRUE;
       }
     }
@@ -149,6 +240,18 @@ export class FunctionCalls {
       zipItems(terms, "combine", (elements) => reduce(algebra, elements));
     return evaluator.apply({ ...call, apply }, this.comprehensions.map(first, makeTerm), syntax);
   }
+}
+
+/**
+ * Whether a call is of a function of mathjs that the graph lacks, or of a form of one that it lacks:
+ * `floor(x, digits)`, or `norm(X, "fro")`.
+ */
+function isLeftToMathjs({ name, items }: CallSyntax): boolean {
+  if (!MATHJS_CALLS.has(name) && !MATHJS_ARRAY_FUNCTIONS.has(name)) return false;
+  const own = CALLS.get(name);
+  if (!own) return true;
+  if (name !== "norm") return items.length > own.arity[1];
+  return items.length === 2 && isQuoted(items[1]) && /^(fro|-?inf)$/.test(items[1].name);
 }
 
 /**

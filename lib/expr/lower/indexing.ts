@@ -13,6 +13,7 @@ import { type Affine, constant } from "../graph/affine.ts";
 import {
   hasQuotes,
   type IndexSyntax,
+  isNeighbourCall,
   isQuoted,
   isSymbol,
   mentions,
@@ -50,6 +51,7 @@ import {
   hasVariables,
   isTensor,
   itemAt,
+  itemsOf,
   select,
   sourceOffsets,
   type Tensor,
@@ -296,16 +298,18 @@ export class Indexing {
     axis: Axis | undefined,
     syntax: IndexSyntax,
   ): Value {
-    const { scope } = this;
+    const { evaluator, scope } = this;
     scope.end = length;
     if (subscripts.length > 1) {
-      const key = subscripts.flatMap((part) => keyFrom(this.evaluator.evaluateKey(part)));
+      const key = subscripts.flatMap((part) =>
+        keyFrom(evaluator.settled(evaluator.evaluateKey(part)))
+      );
       return constant(axis!.require(key) + 1);
     }
     const subscript = subscripts[0];
     const matches = this.lookUpMask(subscript, length, axis);
     if (matches) return maskSelection(Float64Array.from(matches, (offset) => offset + 1));
-    const value = this.evaluateSubscript(subscript, axis);
+    let value = this.evaluateSubscript(subscript, axis);
     if (this.isMask(subscript, value)) {
       return this.positionsOfMask(subscript, value, [length], [axis], syntax);
     }
@@ -313,18 +317,21 @@ export class Indexing {
     // A subscript that is computed from `end` is a position, whatever keys the dimension has.
     const keys = axis && isValue(value) && mentions(subscript, ["end"]) ? undefined : axis;
     const isNumeric = isValue(value) && !isTable(value) && !(value as Tensor).cells;
-    if (isNumeric && hasVariables(value)) {
-      if (!keys || takesVariablePositions(keys)) return value;
-      throw new AmbiguityError(
-        `${showSyntax(syntax.target)} goes by key, so its index cannot depend on a variable. ` +
-          `To count positions, write byPosition(${printSyntax(syntax.target)})[…].`,
-      );
+    if (isNumeric && isValue(value) && hasVariables(value)) {
+      if (!keys || takesVariablePositions(keys)) return this.settledPositions(value, length);
+      if (!evaluator.point) {
+        throw new AmbiguityError(
+          `${showSyntax(syntax.target)} goes by key, so its index cannot depend on a variable. ` +
+            `To count positions, write byPosition(${printSyntax(syntax.target)})[…].`,
+        );
+      }
+      value = evaluator.settled(value);
     }
     const isCounter = subscript.kind === "range" ||
-      isNumeric && !isTensor(value) && mentions(subscript, scope.counters());
+      isNumeric && !isList(value) && mentions(subscript, scope.counters());
     const mayBeKey = keys && (keys.hasNumericKeys || keys.kind === "dictionary" ||
       keys.kind === "table" && !isCounter || keys.keyLength > 1 && isTensor(value as Value));
-    if (isNumeric && !mayBeKey) return value;
+    if (isNumeric && !mayBeKey) return value as Value;
 
     const context: SubscriptContext = {
       axis: keys,
@@ -333,13 +340,14 @@ export class Indexing {
       isCounter,
       column: subscript.kind === "field" ? subscript.name : undefined,
     };
-    const isTuple = isList(value) && subscript.kind === "name" && keys?.kind === "set" &&
+    const isOneKey = subscript.kind === "name" || isNeighbourCall(subscript);
+    const isTuple = isList(value) && isOneKey && keys?.kind === "set" &&
       keys.keyLength > 1 && lengthOf(value) === keys.keyLength && !isList(entryAt(value, 0));
     if (!isList(value) || isTuple) return constant(positionOf(value, context));
 
     // The subscript is a list, and each member is a key or a position.
     const isFlat = !isCollection(value) && !isTable(value) && !(keys && keys.keyLength > 1);
-    const list = isFlat ? flatten([value]) : value;
+    const list = isFlat ? flatten([value as Tensor]) : value;
     const isLiteral = subscript.kind === "range" || subscript.kind === "array";
     const items = Float64Array.from({ length: lengthOf(list) }, (_, k) => {
       const member = isDictionary(list) ? list.entries[k] : memberAt(list, k);
@@ -358,6 +366,17 @@ export class Indexing {
     return withAxes({ shape: [items.length], items, order: isSlice ? "sliced" : "listed" }, [
       labels,
     ]);
+  }
+
+  /**
+   * Positions that depend on variables, at the point if there is one. If some are out of range
+   * there, they stay a lookup in the graph, whose undefined elements a `?:` may still leave out.
+   */
+  private settledPositions(positions: Value, length: number): Value {
+    const settled = this.evaluator.settled(positions);
+    const areValid = settled !== positions &&
+      itemsOf(settled).every((item) => isPosition(item.constant, length));
+    return areValid ? settled : positions;
   }
 
   /**
@@ -397,7 +416,9 @@ export class Indexing {
     axes: Axes | undefined,
     syntax: IndexSyntax,
   ): Tensor {
-    const mask = this.evaluator.budget.metered(toValue(value, () => printSyntax(subscript)));
+    const { evaluator } = this;
+    const given = evaluator.settled(toValue(value, () => printSyntax(subscript)));
+    const mask = evaluator.budget.metered(given);
     return quoting(
       syntax.target,
       () => truePositions(isTensor(mask) ? alignedMask(mask, shape.length, axes) : mask, shape),

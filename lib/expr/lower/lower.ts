@@ -8,11 +8,12 @@
  */
 import { LARGE_ARRAY } from "../../base/budgets.ts";
 import type { Call } from "../values/call.ts";
-import { locate, ModelError, show } from "../../base/error.ts";
+import { locate, ModelError, show, unlessRefused } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { type Affine, constant, isConstant } from "../graph/affine.ts";
 import type { Box } from "../graph/graph.ts";
+import { truthOfNumber } from "../graph/truth.ts";
 import { parseMoment } from "../keys/dates.ts";
 import { DECIMAL } from "../keys/keys.ts";
 import {
@@ -37,6 +38,7 @@ import {
   type Entry,
   hasText,
   isCell,
+  isCollection,
   isValue,
   toValue,
 } from "../values/entries.ts";
@@ -54,7 +56,7 @@ import { Budget, Measure, MeteredGraph, zeroCounts } from "../budget/budget.ts";
 import { Comprehensions } from "./comprehensions.ts";
 import { Comparisons } from "./comparisons.ts";
 import { DotProducts } from "./dot_products.ts";
-import { type Evaluator, quoting, type Range } from "./evaluator.ts";
+import { type Evaluator, type PointValues, quoting, type Range } from "./evaluator.ts";
 import { DryRunGraph } from "../budget/forecast.ts";
 import { FunctionCalls } from "./function_calls.ts";
 import { Indexing } from "./indexing.ts";
@@ -82,6 +84,7 @@ export class Lowering implements Evaluator {
   readonly graph: MeteredGraph = new MeteredGraph(this.budget);
   readonly dotProducts: DotProducts = new DotProducts();
   readonly records: NodeRecords;
+  point?: PointValues;
   /** Runs comprehensions. */
   readonly comprehensions: Comprehensions;
   private readonly comparisons: Comparisons;
@@ -147,9 +150,26 @@ export class Lowering implements Evaluator {
 
   /** The branch that `test ? a : b` takes if its test is a scalar of data, and else undefined. */
   constantBranchOf({ items }: CallSyntax): Syntax | undefined {
-    const test = this.evaluateNumeric(items[0]);
-    if (isTensor(test) || !isConstant(test)) return undefined;
+    const given = this.evaluateNumeric(items[0]);
+    if (isTensor(given)) return undefined;
+    const test = this.point ? this.settled(truthOfNumber(this.algebra.graph, given)) : given;
+    // A test that is undefined at the point takes neither branch.
+    if (!isConstant(test) || !isConstant(given) && Number.isNaN(test.constant)) return undefined;
     return test.constant ? items[1] : items[2];
+  }
+
+  settled<T extends Entry>(entry: T): T {
+    if (!this.point || isCell(entry)) return entry;
+    if (isCollection(entry) && entry.entries.some(dependsOnVariables)) {
+      const entries = entry.entries.map((item) => this.settled(item));
+      return { entries, axis: entry.axis } as Entry as T;
+    }
+    if (!dependsOnVariables(entry)) return entry;
+    const value = entry as Value;
+    const items = this.point(this.graph.nodes, itemsOf(value));
+    return (isTensor(value)
+      ? { ...value, items: Float64Array.from(items) }
+      : constant(items[0])) as T;
   }
 
   evaluate(syntax: Syntax): Entry {
@@ -249,7 +269,7 @@ export class Lowering implements Evaluator {
 
   evaluateRange(items: Syntax[]): Range {
     const [start, end, step = 1] = items.map((item) =>
-      toNumber(this.evaluateNumeric(item), "a range")
+      toNumber(this.settled(this.evaluateNumeric(item)), "a range")
     );
     const length = Math.max(0, Math.floor((end - start) / step + RANGE_TOLERANCE) + 1);
     // An empty range is taken for a mistake, but for two cases: in a comprehension, as 1:t-1 is for
@@ -265,6 +285,16 @@ export class Lowering implements Evaluator {
   }
 
   apply(call: Call, args: Value[], source: Syntax): Value {
+    if (!this.point || !args.some(hasVariables)) return this.applyInGraph(call, args, source);
+    // What the graph refuses of variables, by their place or by their number, it may take of data.
+    const spent = this.budget.spent.slice();
+    const value = unlessRefused(() => this.applyInGraph(call, args, source));
+    if (value) return value;
+    this.budget.spent = spent;
+    return this.applyInGraph(call, args.map((arg) => this.settled(arg)), source);
+  }
+
+  private applyInGraph(call: Call, args: Value[], source: Syntax): Value {
     const { budget, dotProducts } = this;
     if (this.unsketched && args.some((arg) => isTensor(arg) && arg.items.length >= LARGE_ARRAY)) {
       this.sketchOnce(this.unsketched);

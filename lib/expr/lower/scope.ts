@@ -29,10 +29,31 @@ export function isBuiltInName(name: string): boolean {
   return CONSTANTS.has(name) || name === "end";
 }
 
+/** Members in an order: those of a list, a dictionary, a table or a range. */
+export interface Sequence {
+  readonly length: number;
+  /** The member at a position, counted from 0. */
+  at(position: number): Entry;
+  /** The expression that gave it. */
+  readonly source: Syntax;
+  /** How many indexes were bound when `source` was evaluated for a generator. */
+  readonly outerBindings?: number;
+  /** Set for a range, whose `at` goes on past both ends. */
+  readonly isEndless?: boolean;
+}
+
+/** A position in a sequence, counted from 0. */
+export interface Place {
+  readonly sequence: Sequence;
+  readonly position: number;
+}
+
 /** An index of a comprehension, and its current value. */
 export interface Binding {
   readonly name: string;
   readonly value: Entry;
+  /** Where the value stands among those that the index runs through. Unset for a part of a tuple. */
+  readonly place?: Place;
 }
 
 /** What each name means at the current point of the lowering. */

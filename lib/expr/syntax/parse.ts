@@ -105,6 +105,7 @@ const CALLED_OPERATORS = new Map([
   [".^", "dotPow"],
   ["'", "transpose"],
   ["%", "mod"],
+  ["!", "factorial"],
   ["in", MEMBER],
   ...["mod", "and", "or", "not"].map((word) => [word, word] as const),
 ]);

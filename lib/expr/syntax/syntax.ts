@@ -231,6 +231,11 @@ export function hasQuotes(syntax: Syntax): boolean {
   return isQuoted(syntax) || syntax.kind === "array" && syntax.items.some(hasQuotes);
 }
 
+/** Whether an AST is a call of `previous` or `next`, whose value is a key. */
+export function isNeighbourCall(syntax: Syntax): syntax is CallSyntax {
+  return syntax.kind === "call" && (syntax.name === "previous" || syntax.name === "next");
+}
+
 /** The ASTs directly below one. */
 function childrenOf(syntax: Syntax): readonly Syntax[] {
   if (syntax.kind === "index") return [syntax.target, ...syntax.items];

@@ -92,7 +92,7 @@ function namesDimension(args: Value[], takesNumber: boolean): boolean {
 }
 
 /** A call that reduces all of one array, or one dimension of it, or several arguments element by element. */
-function reduction(reduce: Reduce, takesNumber = false): Call {
+export function reduction(reduce: Reduce, takesNumber = false): Call {
   return {
     arity: [1, Infinity],
     reduce,
@@ -180,7 +180,7 @@ export function varianceCall(isRoot: boolean, correction = -1): Call {
 }
 
 /** The cost of factoring or inverting the first argument. A wrong shape is reported by the call. */
-function eliminationCost([matrix]: Value[]): number {
+export function eliminationCost([matrix]: Value[]): number {
   if (!isTensor(matrix) || matrix.shape[0] !== matrix.shape[1]) return 0;
   return matrix.shape[0] ** 3 / FLOPS_PER_COEFFICIENT;
 }

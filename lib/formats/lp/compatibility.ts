@@ -3,6 +3,7 @@
  * lexcut reads such a file back. GLPK, for one, reads no constant in the objective, no model
  * without rows, and only ASCII names.
  */
+import { groupBy } from "../../base/lists.ts";
 import { uniqueNamer } from "../linear_text.ts";
 import { linearPairs, quadraticTriples, type SparseModel, type Terms } from "../sparse_model.ts";
 import { HEADING } from "./headings.ts";
@@ -29,23 +30,39 @@ const LONGEST_NAME = 240;
 /** A name that some reader takes for a number, an exponent, an operator or a keyword. */
 const MISREAD = /^(?:[^a-df-z_#]|inf|nan|(?:subject|such|lazy|user|free|int|s[12]|s\.t)\.?$)/i;
 
+/** What stands in no name as it is. Beyond ASCII, only white space counts, and the rest is escaped. */
+const PUNCTUATION = /[^\w().,#$@\x80-\uffff]|\s/g;
+
+function escaped(character: string): string {
+  return `#${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+}
+
+/** A name in the characters that all readers accept. `write` gives what replaces punctuation. */
+function spelt(name: string, write: (character: string) => string): string {
+  return name.replace(/(?<=\d), (?=\d)|, (?=[^[]*\]$)/g, ",").replaceAll("[", "(").replaceAll(
+    "]",
+    ")",
+  )
+    .replace(/#(?=[\da-f]{4})/g, escaped)
+    .replace(PUNCTUATION, write)
+    .replace(/[\x80-\uffff]/g, escaped);
+}
+
 /**
  * Returns a function that gives distinct names which any LP reader accepts: `x[1]` becomes `x(1)`,
- * and `e1` becomes `~e1`.
+ * `a b` becomes `a_b`, and `e1` becomes `~e1`. Where two of `all` would then be alike, as `x[A+]`
+ * and `x[A-]` would, their punctuation is escaped instead, so that a reader can tell which is which.
  */
-export function lpNamer(): (name: string) => string {
+export function lpNamer(all: readonly string[]): (name: string) => string {
   const unique = uniqueNamer();
+  const withUnderscores = (name: string): string => spelt(name, () => "_");
+  const byPlainName = groupBy([...new Set(all)], withUnderscores);
   return (name) => {
-    const plain = unique(
-      name.replace(/(?<=\d), (?=\d)|, (?=[^[]*\]$)/g, ",").replaceAll("[", "(").replaceAll("]", ")")
-        .replace(/[^\p{L}\p{M}\d_().,#$@]/gu, "_")
-        .replace(
-          /[\x80-\uffff]|#(?=[\da-f]{4})/g,
-          (character) => `#${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
-        ).slice(0, LONGEST_NAME),
-    );
+    const plain = withUnderscores(name);
+    const isAmbiguous = (byPlainName.get(plain)?.length ?? 0) > 1;
+    const chosen = unique((isAmbiguous ? spelt(name, escaped) : plain).slice(0, LONGEST_NAME));
     HEADING.lastIndex = 0;
-    return HEADING.test(plain) || MISREAD.test(plain) ? `~${plain}` : plain;
+    return HEADING.test(chosen) || MISREAD.test(chosen) ? `~${chosen}` : chosen;
   };
 }
 

@@ -51,14 +51,17 @@ interface Stage {
   readonly withinAbsolute: number;
 }
 
+/** Names a row of one of the model's constraints, or with no `row`, the constraint as a whole. */
+type RowNamer = (row?: number) => string;
+
 /**
- * Exports a model with the objectives `stages`. `names` has the name of each constraint, if any.
+ * Exports a model with the objectives `stages`. `names` has an entry for each constraint.
  * Several objectives must all be linear in LP text, so a nonlinear one gets an epigraph column.
  */
 export function exportStages(
   original: Formulation,
   wording: Wording,
-  names: readonly (string | undefined)[],
+  names: readonly RowNamer[],
   stages: readonly Stage[],
 ): SparseModel {
   if (stages.length === 1) return exportModel(original, wording, names);
@@ -105,17 +108,17 @@ export function exportStages(
 function exportModel(
   original: Formulation,
   originalWording: Wording,
-  names: readonly (string | undefined)[],
+  names: readonly RowNamer[],
 ): SparseModel {
   const model = new SparseModel();
   // A row that comes from no constraint of the model has a negative index.
-  const nameOf = (constraint: number): string =>
-    constraint < 0 ? "link" : names[constraint] ?? `c${constraint + 1}`;
+  const nameOf = ({ constraint, row }: Condition): string =>
+    constraint < 0 ? "link" : names[constraint]?.(row) ?? `c${constraint + 1}`;
   const graph = new Graph(original.nodes.slice());
   const rest: Formulation = {
     ...original,
     conditions: original.conditions.filter((condition) =>
-      !tryAddLogic(model, graph, original, condition, nameOf(condition.constraint))
+      !tryAddLogic(model, graph, original, condition, nameOf(condition))
     ),
   };
   const { formulation, wording = originalWording, record } =
@@ -175,7 +178,7 @@ function exportModel(
   model.objective = termsOf(scale(objective, wording.maximize ? -1 : 1), -1);
   for (const condition of conditions) {
     const { sum, strict, constraint } = condition;
-    const name = nameOf(constraint);
+    const name = nameOf(condition);
     const row = linearRow(sum, condition.lower, condition.upper);
     if (isLinear(sum)) model.rows.push(rowOf(name, strict ? roundRow(row, true, domains) : row));
     else if (!tryAddCone(model, nodes, condition, name)) {

@@ -29,8 +29,8 @@ const LINE_WIDTH = 100;
 /** Throws a `ModelError` for a number that other readers would take for zero or infinity. */
 export function writeLP(model: SparseModel): string {
   const { rows, sets } = model;
-  const nameColumn = lpNamer();
-  const nameRow = lpNamer();
+  const nameColumn = lpNamer(model.columns.map(({ name }) => name));
+  const nameRow = lpNamer([...rows, ...sets].map(({ name }) => name!));
   const names = model.columns.map(({ name }) => nameColumn(name));
   const columns = model.columns.slice();
   const hasTolerances = model.objectives.some(({ absolute, relative }) => absolute || relative);

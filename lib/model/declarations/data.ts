@@ -42,6 +42,7 @@ import {
 } from "../../expr/keys/keys.ts";
 import { isUnnamed, misreadHint } from "../../expr/keys/misread.ts";
 import { checkedSizeOf, isTensor, type Tensor, type Value } from "../../expr/values/tensor.ts";
+import { frameOf } from "../../formats/frames.ts";
 import type { DatumJSON } from "../../formats/model_json.ts";
 import { nest, positionOf } from "../../formats/shapes.ts";
 import { asList, isPlainRecord, isRecord, pairsOf } from "../../formats/validate.ts";
@@ -60,11 +61,17 @@ const ODD_NUMBER = /^\s*(0[xbo][\da-f]+|NaN|[-+]?Infinity)\s*$/i;
 /** A row is named by at most this many columns, as an arc is by its two ends and its mode. */
 const MAX_KEY_COLUMNS = 3;
 
-/** Copies and checks one datum: a number, text, a list, a dictionary or records. */
+/** Copies and checks one datum: a number, text, a list, a dictionary, records or a data frame. */
 export function readDatum(name: string, input: unknown): Entry {
   try {
-    if (asList(input)?.length === 0) return { entries: [] };
-    const entry = readEntry(withDatesAsText([input])[0], name, [], holdsText(input));
+    const list = asList(input);
+    if (list?.length === 0) {
+      // A frame with no rows still has its columns.
+      const header = isRecord(input) ? frameOf(input)?.names : undefined;
+      return header?.length ? readTable([], header, name, true) : { entries: [] };
+    }
+    const given = list ?? input;
+    const entry = readEntry(withDatesAsText([given])[0], name, [], holdsText(given));
     const isNumber = typeof entry === "number" ||
       typeof entry === "string" && !hasText(entry) && !hasOwnSpelling(entry);
     return isNumber ? constant(parseNumber(entry)) : entry;
@@ -123,7 +130,7 @@ function readEntry(
     return { entries, axis };
   }
   const rows = withDatesAsText(list!);
-  if (isPlainRecord(rows[0])) return readTable(rows, name, isLenient);
+  if (isPlainRecord(rows[0])) return readTable(rows, headerOf(rows), name, isLenient);
   const array = isLenient && holdsText(rows) ? undefined : readArray(rows, path, isLenient);
   if (array) return array;
   const word = path.length && !path.at(-1)!.startsWith("key") ? "column" : "row";
@@ -214,8 +221,12 @@ function headerOf(rows: unknown[]): string[] {
  * Reads records, as CSV readers give them for a file with a header. An empty cell is an error only
  * when it is used.
  */
-function readTable(rows: unknown[], name: string, isLenient: boolean): Table {
-  const header = headerOf(rows);
+function readTable(
+  rows: unknown[],
+  header: readonly string[],
+  name: string,
+  isLenient: boolean,
+): Table {
   const width = header.length;
   const items = new Float64Array(checkedSizeOf([rows.length, width]));
   const records = rows.map((row) =>

@@ -30,7 +30,7 @@ import { entryToJSON, readDatum } from "./data.ts";
 export type Data = ReadonlyMap<string, Entry>;
 
 /** Evaluates an expression of data alone. Text that is exactly a datum's name needs no quoting. */
-function evaluate(text: string, data: Data): { entry: Entry; syntax: Syntax } {
+export function evaluate(text: string, data: Data): { entry: Entry; syntax: Syntax } {
   const scope = new Scope();
   data.forEach((entry, name) => scope.values.set(name, entry));
   const syntax: Syntax = data.has(text) ? { kind: "name", name: text } : parse(text);

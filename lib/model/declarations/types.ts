@@ -3,6 +3,7 @@
  * declarations. `0 extends 1 & T` tests whether T is `any`.
  */
 import type { SymbolicNode } from "../../expr/syntax/mathjs.ts";
+import type { Grid, NumberList } from "../../formats/model_json.ts";
 import type { Values } from "../../problem/record/result.ts";
 
 /** A number, or arrays of them nested as deep as the size has dimensions. */
@@ -22,6 +23,16 @@ export type Declared<V, Name extends string, Options> =
       : number;
   };
 
+/**
+ * The options of a discrete variable, with the size that follows from its values if none is given.
+ * An expression may give any shape, and so may lists that are nested deeper or have keys.
+ */
+export type SizedBy<Given, Options> = Options extends { size: unknown } | { over: unknown }
+  ? Options
+  : Given extends readonly (ArrayLike<number> | ReadonlySet<number>)[] ? { size: number }
+  : Given extends NumberList | Grid ? Options
+  : { size: number[] };
+
 /** The declared values, or any values for a model whose declarations the compiler did not see. */
 export type ValuesOf<V> = keyof V extends never ? Values : { [K in keyof V]: V[K] };
 
@@ -37,7 +48,7 @@ export type SymbolicGradient<V> = { [K in keyof V]: Like<V[K], SymbolicNode> };
 export type Some<T> = 0 extends 1 & T ? T
   :
     | (T extends readonly (infer Inner)[]
-      ? ArrayLike<Some<Inner>> | { readonly [key: string]: Some<Inner> }
+      ? ArrayLike<Some<Inner>> | { toArray(): unknown } | { readonly [key: string]: Some<Inner> }
       : number)
     | null;
 

@@ -30,6 +30,7 @@ import {
   snapTo,
 } from "../../problem/domain.ts";
 import type { Semicontinuous, Space } from "../../problem/problem.ts";
+import { isComposite, type Layout, readCatalogues } from "./catalogues.ts";
 import { readCell } from "./data.ts";
 import { type Data, isFromData, readBoundFrom, readOver } from "./from_data.ts";
 
@@ -48,7 +49,10 @@ export interface Variable {
   readonly deferredError?: ModelError;
   /** By element: its fixed value, or null if it is free. Unset if the variable was never fixed. */
   readonly fixed?: readonly (number | null)[];
+  /** The values that an element may take, apart from its bounds. With `catalogues`, their union. */
   readonly domain: Domain;
+  /** By element: its own values, if each has a catalogue. */
+  readonly catalogues?: readonly Domain[];
   /**
    * By element: the bounds, rounded inwards to values of the domain. With `orZero`, 0 is allowed
    * too.
@@ -83,8 +87,8 @@ export function isVariableType(type: unknown): type is VariableJSON["type"] {
 }
 
 /**
- * Checks a declaration as the user gave it. `values` is the catalogue or grid of a discrete
- * variable.
+ * Checks a declaration as the user gave it. `values` is the catalogue, the catalogues or the grid
+ * of a discrete variable.
  */
 export function declare(
   type: VariableJSON["type"],
@@ -98,11 +102,15 @@ export function declare(
   const options = readRecord(rawOptions ?? {}, place, OPTIONS[type]);
   try {
     const json: VariableJSON = { name, type };
-    const { shape, axes } = options.over === undefined
+    const layout = options.over === undefined
       ? readSize(options, json)
       : readSets(options, json, data);
+    const { shape, axes } = layout;
     checkLimit("dimensions", shape.length);
     checkLimit("variables", sizeOf(shape));
+    if (type === "discrete" && isComposite(values)) {
+      return withCatalogues(json, layout, values, data);
+    }
     const range = type === "discrete" ? readValues(values, json) : RANGES[type];
     const { domain } = range;
     const readSide = (key: "min" | "max"): number[] => {
@@ -132,6 +140,26 @@ export function declare(
   }
 }
 
+/** A discrete variable whose `values` are composite. Each element's catalogue gives its bounds. */
+function withCatalogues(json: VariableJSON, layout: Layout, values: unknown, data: Data): Variable {
+  const { json: stored, ...read } = readCatalogues(values, layout, data);
+  const lists = Array.from({ length: sizeOf(read.shape) }, (_, k) => domainOf(read, k).values!);
+  return {
+    ...read,
+    json: { ...json, values: stored },
+    lower: lists.map((list) => list[0]),
+    upper: lists.map((list) => list.at(-1)!),
+  };
+}
+
+/** The values that element `k` may take, apart from its bounds. */
+function domainOf(
+  { domain, catalogues }: Pick<Variable, "domain" | "catalogues">,
+  k: number,
+): Domain {
+  return catalogues?.[k] ?? domain;
+}
+
 /** The value of the domain that a bound equals up to rounding, or else the next one inside it. */
 function roundInwards(domain: Domain, bound: number, key: "min" | "max"): number {
   if (!Number.isFinite(bound)) return bound;
@@ -139,7 +167,6 @@ function roundInwards(domain: Domain, bound: number, key: "min" | "max"): number
   if (!Number.isNaN(snapped)) return snapped;
   return key === "min" ? ceilIn(domain, bound) : floorIn(domain, bound);
 }
-type Layout = Pick<Variable, "shape" | "axes">;
 
 /** Reads the options `size` and `labels`, and records them in `json`. */
 function readSize({ size, labels: given }: Record<string, unknown>, json: VariableJSON): Layout {
@@ -170,19 +197,19 @@ function readSets(
   return { shape: axes.map(({ length }) => length), axes };
 }
 
-/** Whether a variable's shape or bounds depend on the data. */
-export function readsData({ json: { over, min, max } }: Variable): boolean {
-  return over !== undefined || isFromData(min) || isFromData(max);
+/** Whether a variable's shape, bounds or catalogue depend on the data. */
+export function readsData({ json: { over, min, max, values } }: Variable): boolean {
+  return over !== undefined || typeof values === "string" || isFromData(min) || isFromData(max);
 }
 
 /**
  * Recomputes a variable from changed data. Fixed values follow their keys. Throws if `over` no
- * longer names a set of keys. A bound that no longer fits only sets `deferredError`, since the user's next
- * call may change its data too.
+ * longer names a set of keys. A bound or a catalogue that no longer fits only sets
+ * `deferredError`, since the user's next call may change its data too.
  */
 export function redeclare(variable: Variable, data: Data): Variable {
   const { name, type, values, fixed: _, ...options } = variable.json;
-  if (options.over !== undefined) declare(type, name, { over: options.over }, data, values);
+  if (options.over !== undefined) declare("binary", name, { over: options.over }, data);
   try {
     const fresh = declare(type, name, options, data, values);
     return variable.fixed ? withFixed(fresh, fixedAfter(variable, fresh)) : fresh;
@@ -200,17 +227,18 @@ function fixedAfter(
   { json, shape, axes, fixed }: Variable,
   fresh: Variable,
 ): Nested<number | null> {
+  const misfit = (): ModelError =>
+    new ModelError(
+      `Variable ${show(json.name)}: its fixed values no longer fit. Free it, or fix it again.`,
+    );
+  if (fresh.shape.length !== shape.length) throw misfit();
   // By dimension: the old index of each new one, or -1 for a new key.
   const sources = fresh.shape.map((length, k) => {
     const old = axes?.[k];
     const now = fresh.axes?.[k];
-    const isKeyed = json.over !== undefined && now!.keyLength > 0 &&
-      now!.keyLength === old!.keyLength;
-    if (!isKeyed && length !== shape[k]) {
-      throw new ModelError(
-        `Variable ${show(json.name)}: its fixed values no longer fit. Free it, or fix it again.`,
-      );
-    }
+    const isKeyed = json.labels === undefined && now !== undefined && now.keyLength > 0 &&
+      now.keyLength === old?.keyLength;
+    if (!isKeyed && length !== shape[k]) throw misfit();
     return Array.from({ length }, (_, at) => isKeyed ? old!.find(now!.keyAt(at)) : at);
   });
   const values = fresh.lower.map((_, at) => {
@@ -276,7 +304,9 @@ function readValues(input: unknown, json: VariableJSON): Range {
   }
   if (!isRecord(input)) {
     throw new ModelError(
-      `expected a list of values or { start, step, end }, but got ${show(input)}.`,
+      `expected a list of values or { start, step, end }, or an expression of data, but got ${
+        show(input)
+      }.`,
     );
   }
   const given = readRecord(input, "the grid", ["start", "step", "end"]);
@@ -303,12 +333,13 @@ function readValues(input: unknown, json: VariableJSON): Range {
  * within its bounds.
  */
 export function domainValueOf(
-  { json, domain, lower, upper }: Variable,
+  variable: Variable,
   k: number,
   value: unknown,
   place: string,
 ): number {
-  const member = snapTo(domain, readFinite(value, place));
+  const { json, lower, upper } = variable;
+  const member = snapTo(domainOf(variable, k), readFinite(value, place));
   if ((member >= lower[k] && member <= upper[k]) || (member === 0 && json.orZero)) return member;
   const cause = Number.isNaN(member) ? "is not one of its values" : "is outside its bounds";
   throw new ModelError(`${place} cannot be ${value}, which ${cause}.`);
@@ -341,7 +372,7 @@ export function spaceOf(variables: readonly Variable[]): Space {
       if (fixed === undefined && low <= high && (min < low || high < max)) {
         semicontinuous.push({ variable: domains.length, low, high });
       }
-      domains.push(variable.domain);
+      domains.push(domainOf(variable, k));
       lower.push(fixed ?? min);
       upper.push(fixed ?? max);
     });
@@ -355,10 +386,10 @@ export function spaceOf(variables: readonly Variable[]): Space {
 }
 
 /**
- * The name of element `k` in messages: `x[2]`, or `x[Oslo]` for a variable declared with `over`.
+ * The name of element `k` in messages: `x[2]`, or `x[Oslo]` if its keys come from the data.
  */
-export function labelOf({ json: { name, over }, shape, axes }: Variable, k: number): string {
-  return indexed(name, labelsAt(positionOf(k, shape), over === undefined ? [] : axes));
+export function labelOf({ json: { name, labels }, shape, axes }: Variable, k: number): string {
+  return indexed(name, labelsAt(positionOf(k, shape), labels === undefined ? axes : []));
 }
 
 /**
@@ -398,6 +429,7 @@ export function relaxed(variable: Variable): Variable {
     ...variable,
     json: { ...variable.json, type: "continuous", orZero: undefined },
     domain: CONTINUOUS,
+    catalogues: undefined,
     lower: hulls.map(([low]) => low),
     upper: hulls.map(([, high]) => high),
   };

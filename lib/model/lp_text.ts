@@ -1,0 +1,22 @@
+/** Writes a model as LP text, with the names that its results give to its rows and elements. */
+import { finish } from "../base/task.ts";
+import { exportStages } from "../formats/lp/export.ts";
+import { writeLP } from "../formats/lp/writer.ts";
+import type { Compilation, Definition } from "./compilation.ts";
+import { rowName } from "./report.ts";
+
+/** A constraint with no name is called `c` and its number, as its rows are: `c3[Oslo]`. */
+export function lpTextOf(definition: Definition, compilation: Compilation): string {
+  const { constraints, ranked = [] } = definition;
+  const { formulation, wording, objectives } = finish(compilation.formulate(definition));
+  const names = constraints.map((statement, k) => {
+    const name = statement.name ?? `c${k + 1}`;
+    const lowered = finish(compilation.constraint(statement));
+    return (row?: number): string => row === undefined ? name : rowName(name, lowered, row);
+  });
+  const stages = objectives.map((sum, k) => ({
+    ...ranked[k - 1] ?? { within: 0, withinAbsolute: 0 },
+    sum,
+  }));
+  return writeLP(exportStages(formulation, wording, names, stages));
+}
