@@ -25,7 +25,7 @@ Deno.test("functions of mathjs give its values, of data and of variables at a po
   const texts = `inv(diag(n)); inv(M); det(M); log(det(M)); trace(inv(M .* M)); prod(n); median(n)
     mad(n); round(y); round(n / 3, 2); floor(y / 7, 2); sign(y); erf(y); lgamma(k + 0.5); gamma(k)
     factorial(n); k!; tan(y); atan2(y, k); gcd(n[1], n[2]); combinations(n[2], k); mod(n[2] + 1, k)
-    sort(n); sort(n, "desc"); quantileSeq(n, 0.25); norm(M, "fro"); norm(n, "inf"); kron(M, M)
+    sort(n); sort(n, "desc"); quantileSeq(n, 0.25); norm(M, "fro"); norm(n, "inf"); norm(M, 1); kron(M, M)
     cross(n, [1, 0, 0]); pinv(M); expm(M); lusolve(M, [1, 2]); corr(n, [1, 2, 4]); mode(n); y^k
     (-1)^k; ones(k); sum(1:k); nthRoot(8, k + 1); isPrime(n); row(M, 1); qr(M).R; count(n)
     eigs(M + M').values; fix(y); setDistinct(n); sqrtm(M * M')`;

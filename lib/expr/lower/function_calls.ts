@@ -118,9 +118,16 @@ export class FunctionCalls {
     const values = items.slice(0, items.length - options.length).map((item) =>
       evaluator.evaluateNumeric(item.kind === "for" ? { kind: "array", items: [item] } : item)
     );
+    return this.applyByMathjs(syntax, quoting(syntax, () => values.map(asData)), options);
+  }
+
+  /** Applies one of mathjs's functions of whole arrays to data, and charges for it. */
+  private applyByMathjs(syntax: CallSyntax, args: Value[], options: string[]): Entry {
+    const { budget } = this.evaluator;
+    const { name } = syntax;
     return quoting(syntax, () => {
-      const args = values.map((value) => evaluator.budget.metered(asData(value)));
-      evaluator.budget.spend(Measure.Coefficients, costOfArrayFunction(name, args));
+      for (const arg of args) budget.metered(arg);
+      budget.spend(Measure.Coefficients, costOfArrayFunction(name, args));
       const result = applyToArrays(name, args, options);
       if (!isValue(result) || isTensor(result) || Number.isFinite(result.constant)) return result;
       throw new ModelError(`the value is ${result.constant}, not a finite real number.`);
@@ -179,6 +186,11 @@ export class FunctionCalls {
   private evaluateEagerly(call: Call, items: Syntax[], syntax: CallSyntax): Value {
     const { name } = syntax;
     const args = items.map((item) => this.evaluator.evaluateNumeric(item));
+    if (name === "norm" && args.length === 2 && isMatrix(args[0])) {
+      // The graph has no norm of a matrix.
+      const settled = args.map((arg) => this.evaluator.settled(arg));
+      if (!settled.some(hasVariables)) return this.applyByMathjs(syntax, settled, []) as Value;
+    }
     // The graph holds u^v as exp(v·log(u)), which is inexact, and undefined for a negative u.
     if (POWER.test(name) && hasVariables(args[0])) args[1] = this.evaluator.settled(args[1]);
     if (call.reduce) quoting(syntax, () => refuseListOfDimensions(name, items, args, call));
@@ -240,6 +252,11 @@ export class FunctionCalls {
       zipItems(terms, "combine", (elements) => reduce(algebra, elements));
     return evaluator.apply({ ...call, apply }, this.comprehensions.map(first, makeTerm), syntax);
   }
+}
+
+/** Whether a value has several rows and several columns. */
+function isMatrix(value: Value): boolean {
+  return isTensor(value) && value.shape.length === 2 && !value.shape.includes(1);
 }
 
 /**

@@ -16,6 +16,7 @@ import type { Box } from "../graph/graph.ts";
 import { truthOfNumber } from "../graph/truth.ts";
 import { parseMoment } from "../keys/dates.ts";
 import { DECIMAL } from "../keys/keys.ts";
+import { memoisedByIdentity } from "../keys/memo.ts";
 import {
   type CallSyntax,
   CHOICE,
@@ -34,6 +35,7 @@ import { aligned } from "../values/alignment.ts";
 import { CALLS } from "../values/calls.ts";
 import {
   collect,
+  type Collection,
   dependsOnVariables,
   type Entry,
   hasText,
@@ -77,6 +79,11 @@ const LEVELS_PER_DEFINITION = 4;
 const COEFFICIENTS_PER_FACTOR = 10;
 /** The rounding, in steps, by which a range may miss its end and include it, as 0:0.1:0.3 does. */
 const RANGE_TOLERANCE = 1e-10;
+
+/** Whether a list has entries with variables. A loop may ask this of one list at each step. */
+const holdsVariables = memoisedByIdentity(({ entries }: Collection) =>
+  entries.some(dependsOnVariables)
+);
 
 /** Lowers the statements of one model into one shared graph. `Evaluator` documents its methods. */
 export class Lowering implements Evaluator {
@@ -160,7 +167,7 @@ export class Lowering implements Evaluator {
 
   settled<T extends Entry>(entry: T): T {
     if (!this.point || isCell(entry)) return entry;
-    if (isCollection(entry) && entry.entries.some(dependsOnVariables)) {
+    if (isCollection(entry) && holdsVariables(entry)) {
       const entries = entry.entries.map((item) => this.settled(item));
       return { entries, axis: entry.axis } as Entry as T;
     }

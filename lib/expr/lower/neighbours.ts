@@ -171,7 +171,8 @@ function keysOf(set: Axis): Sequence {
 function placeInWhole(evaluator: Evaluator, { sequence, position }: Place): Place | undefined {
   const { scope } = evaluator;
   const { source } = sequence;
-  const isDefined = source.kind === "name" && scope.definitions.has(source.name);
+  const isDefined = source.kind === "name" && scope.definitions.has(source.name) &&
+    !scope.bindings.slice(0, sequence.outerBindings).some(({ name }) => name === source.name);
   const slice = isDefined ? scope.definitions.get(source.name)! : source;
   if (slice.kind !== "index" || slice.items.length !== 1) return undefined;
   const [range] = slice.items;
