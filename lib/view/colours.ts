@@ -4,10 +4,11 @@
  */
 
 /**
- * Colours that stay apart for colour-blind readers: Okabe and Ito's palette, with grey for its black.
+ * Colours that stay apart for colour-blind readers: Okabe and Ito's palette, with a lighter
+ * blue, and grey for its black.
  */
 export const COLOURS: readonly string[] = [
-  "#0072b2",
+  "#1a85c8",
   "#d55e00",
   "#009e73",
   "#cc79a7",

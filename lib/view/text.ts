@@ -4,6 +4,7 @@
  */
 import { characterStart, grouped, visible } from "../base/error.ts";
 import { extent } from "../base/lists.ts";
+import { UPDATE_NOISE } from "../base/tolerances.ts";
 import type { Result } from "../problem/record/result.ts";
 
 /**
@@ -42,8 +43,9 @@ export function formatColumn(values: readonly number[], digits = 6): string[] {
   );
 }
 
-/** A relative gap as a percentage. */
+/** A relative gap as a percentage. One that is only rounding shows as 0. */
 export function formatGap(gap: number): string {
+  if (gap < UPDATE_NOISE) return "0%";
   return Number.isFinite(gap) ? `${formatNumber(100 * gap, 2)}%` : "∞";
 }
 
@@ -66,6 +68,9 @@ export function escapeHtml(text: string): string {
 
 const NAMED: Readonly<Record<string, string>> = { "&": "&amp;", "<": "&lt;", ">": "&gt;" };
 
+/** A last word of up to this many characters is kept whole, even if it is a little too long. */
+const MAX_WORD_LENGTH = 14;
+
 /**
  * Puts a user's text on one line, and spells out control codes. A text of over `length` characters
  * loses its middle: whole words if it has several, and never part of a character.
@@ -79,8 +84,11 @@ export function oneLine(text: string, length = 60): string {
   const headEnd = line.lastIndexOf(" ", head.length);
   // The tail may take the room that the head leaves.
   const room = headEnd > 0 ? length - headEnd - 3 : tailLength;
-  const space = line.indexOf(" ", line.length - room - 1);
-  const tail = line.slice(space < 0 ? tailStart : space + 1);
+  const lastWord = line.lastIndexOf(" ") + 1;
+  const keepsLastWord = lastWord > head.length && line.length - lastWord <= MAX_WORD_LENGTH;
+  const tail = line.slice(
+    line.indexOf(" ", line.length - room - 1) + 1 || (keepsLastWord ? lastWord : tailStart),
+  );
   return visible(`${headEnd > 0 ? head.slice(0, headEnd) : head} … ${tail}`);
 }
 

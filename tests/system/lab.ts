@@ -52,7 +52,9 @@ export class Lab {
 
   async setTheme(theme: "Light" | "Dark"): Promise<void> {
     await this.command("apputils:change-theme", { theme: `JupyterLab ${theme}` });
-    await this.page.locator(`body[data-jp-theme-name="JupyterLab ${theme}"]`).waitFor();
+    await this.page.locator(`body[data-jp-theme-name="JupyterLab ${theme}"]`).waitFor({
+      state: "attached",
+    });
     await this.ready();
   }
 

@@ -51,6 +51,10 @@ Deno.test("series are named by their expressions", async () => {
   }
   assert.deepEqual(plotValues(result, "[sum(x), max(y)]").data[0].x, ["sum(x)", "max(y)"]);
   assert.deepEqual(plotValues(result, ["x", "start"]).data[1].y, [1, 1]);
+  for (const expr of ["[steps, x]", ["steps", "x"]]) {
+    const [steps] = plotValues(result, expr).data;
+    assert.deepEqual([steps.x, steps.y], [["a", "b"], [0, 1]]);
+  }
   await assertRefused(() => plotValues(result, ["x", "1:3"]), "share no key");
   await assertRefused(() => plotValues(result, []), "empty list");
 });

@@ -63,7 +63,7 @@ const NODES: Subject = {
 };
 
 const WORK: Subject = {
-  heading: "The work that each step took: nodes visited, and linear programs solved",
+  heading: "The work that it took to reach each step from the one before",
   unit: "per step",
   perStep: true,
   series: [
@@ -131,8 +131,7 @@ function panelOf(subject: Subject, runs: readonly Run[]): Panel {
   const traces = runs.flatMap((run) => tracesOf(run, subject, runs.length > 1));
   const counts = traces.flatMap(({ y }) => y as number[]).filter((count) => count > 0);
   const [, most] = extent(counts);
-  // A lone run's totals rise from 0, for which a log axis has no place.
-  const isLog = (subject.perStep || runs.length > 1) && needsLogAxis(counts);
+  const isLog = needsLogAxis(counts);
   const scale = isLog
     ? { type: "log", dtick: 1, range: [LOG_AXIS_START, Math.log10(most) - LOG_AXIS_START] }
     : { rangemode: "tozero", ...most < MAX_COUNT_TICKED && { dtick: 1 } };
@@ -140,6 +139,7 @@ function panelOf(subject: Subject, runs: readonly Run[]): Panel {
     heading: subject.heading,
     traces: traces.map((trace) => ({
       ...trace,
+      // A log axis has no place for 0.
       y: trace.y.map((count: number) => count || !isLog ? count : null),
       cliponaxis: false,
     })),
@@ -148,7 +148,7 @@ function panelOf(subject: Subject, runs: readonly Run[]): Panel {
       ...scale,
       exponentformat: "SI",
       minexponent: 3,
-      title: { text: subject.unit + (isLog ? " (log scale)" : "") },
+      title: { text: subject.unit + (isLog ? " (log)" : "") },
     },
     height: PANEL_HEIGHT,
   };

@@ -20,9 +20,9 @@ import { needsLogAxis, readRuns, type Run, type Runs, stepAxis, summarise } from
 const MAIN_HEIGHT = 220;
 const MINOR_HEIGHT = 130;
 /** A distance of less than this fraction of an axis is too small to judge. */
-const MIN_VISIBLE_SHARE = 0.15;
-/** A close-up reaches at most this many times the open gap beyond it. */
-const MAX_CLOSE_UP_GAPS = 2;
+const MIN_VISIBLE_SHARE = 0.1;
+/** A close-up reaches beyond the range that it must show by at most this many times that range. */
+const CLOSE_UP_REACH = 2;
 
 /** How to draw the objective. */
 export interface ObjectivePlotOptions {
@@ -99,15 +99,16 @@ function closeUp(runs: readonly Run[], whole: Panel): Panel[] {
   );
   const isLog = whole.axis.type === "log";
   const [bottom, top] = whole.axis.range ?? extent(whole.traces.flatMap(({ y }) => y));
-  let [low, high] = extent(ends.concat(later));
-  if (runs.some(({ result }) => result.status === "limit") && ends.length > 1) {
-    // An open gap must show, even if the later incumbents still fall steeply.
-    const [from, to] = extent(ends);
-    low = Math.max(low, from - MAX_CLOSE_UP_GAPS * (to - from));
-    high = Math.min(high, to + MAX_CLOSE_UP_GAPS * (to - from));
-  }
-  if (!(high - low > FEASIBILITY * Math.abs(high))) return [];
-  const levels = [low, high].map((value) => isLog ? Math.log10(value) : value);
+  const isOpen = runs.some(({ result }) => result.status === "limit") && ends.length > 1;
+  // An open gap must show even if the later incumbents still fall steeply. With a closed one, they
+  // must show even if the bound before the proof was far off.
+  const [from, to] = extent(isOpen ? ends : ends.concat(later));
+  const bounds = runs.map(({ result }) => result.steps.at(-1)!.bound).filter(Number.isFinite);
+  const [lowest, highest] = extent(ends.concat(later, bounds));
+  const low = Math.max(lowest, from - CLOSE_UP_REACH * (to - from));
+  const high = Math.min(highest, to + CLOSE_UP_REACH * (to - from));
+  if (!(to - from > FEASIBILITY * Math.abs(to))) return [];
+  const levels = [from, to].map((value) => isLog ? Math.log10(value) : value);
   if (levels[0] >= bottom && levels[1] - levels[0] >= MIN_VISIBLE_SHARE * (top - bottom)) return [];
   const padding = 2 * AXIS_PADDING * (high - low);
   return [{

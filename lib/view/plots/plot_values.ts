@@ -46,7 +46,8 @@ type Kind = NonNullable<ValuesPlotOptions["kind"]>;
 type Plotted = string | { readonly type: string };
 
 const KINDS = ["bars", "stack", "lines", "grid"];
-/** The height in pixels of each result's panel of bars or lines. */
+/** The height in pixels of a panel of bars or lines: alone, and as one of several. */
+const LONE_PANEL_HEIGHT = 270;
 const PANEL_HEIGHT = 170;
 /** A heatmap is as high as this many rows, at least. */
 const MIN_GRID_ROWS = 5;
@@ -54,7 +55,7 @@ const MIN_GRID_ROWS = 5;
 const MAX_SPACED_CELLS = 100;
 /** The legend of a grid of choices lists this many. */
 const MAX_CHOICES_LISTED = 21;
-/** The pixels by which a heatmap's figure grows for each character of its columns' labels. */
+/** The pixels by which a figure grows for each character of its longest category. */
 const PIXELS_PER_KEY_CHARACTER = 4;
 
 /**
@@ -85,11 +86,21 @@ export function plotValues(
   const { panels, xAxis, layout } = kind === "grid" ? grids(sets) : charts(sets, kind);
   const drawing = isCompared && !areSideBySide
     ? stackPanels(panels.map((panel, k) => ({ ...panel, heading: drawn[k].label })), xAxis.layout)
-    : { data: panels[0].traces.slice(), layout: { xaxis: xAxis.layout, yaxis: panels[0].axis } };
+    : alone(panels[0], xAxis);
+  const [, longestKey] = extent([0, ...xAxis.places.map(({ length }) => length)]);
+  // Long categories are slanted, and would take their room from the plot.
+  const slant = xAxis.layout.type === "category" ? PIXELS_PER_KEY_CHARACTER * longestKey : 0;
   return makeFigure(oneLine(found[0].text), subtitle, drawing.data, {
     ...layout,
     ...drawing.layout,
+    height: drawing.layout.height + slant,
   });
+}
+
+/** A figure's only panel, which needs no heading. */
+function alone({ traces, axis, height }: Panels["panels"][number], xAxis: KeyAxis): Drawing {
+  const layout = { xaxis: xAxis.layout, yaxis: axis, height: MARGIN.t + height + MARGIN.b };
+  return { data: traces.slice(), layout };
 }
 
 /** One panel for each set of series, and what they share. */
@@ -174,7 +185,11 @@ function charts(sets: readonly SeriesSet[], kind: Kind): Panels {
   );
   const axis = { ...AXIS, ...sets.length > 1 && { range: sharedRange(traces, kind) } };
   return {
-    panels: traces.map((traces) => ({ traces, axis, height: PANEL_HEIGHT })),
+    panels: traces.map((traces) => ({
+      traces,
+      axis,
+      height: sets.length > 1 ? PANEL_HEIGHT : LONE_PANEL_HEIGHT,
+    })),
     xAxis,
     layout: { showlegend: names.some(Boolean), ...kind === "stack" && { barmode: "relative" } },
   };
@@ -243,13 +258,7 @@ function grids(given: readonly SeriesSet[]): Panels {
       height: LINE_HEIGHT * Math.min(Math.ceil(lines), MAX_LISTED),
     };
   });
-  // Long labels are slanted, and would take their room from the rows.
-  const [, longestKey] = extent([
-    0,
-    ...xAxis.places.slice(0, MAX_MARKERS).map(({ length }) => length),
-  ]);
-  const height = MARGIN.t + panels[0].height + MARGIN.b + PIXELS_PER_KEY_CHARACTER * longestKey;
-  return { panels, xAxis, layout: { height, showlegend: keys.length > 0 } };
+  return { panels, xAxis, layout: { showlegend: keys.length > 0 } };
 }
 
 /** The colour of label `k`. Past the palette, hues are spread by the golden angle. */

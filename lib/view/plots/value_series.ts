@@ -3,8 +3,9 @@
  * of an array holds the keys, and each combination of the other indexes is a series.
  */
 import { ModelError, show } from "../../base/error.ts";
-import { choicesIn, keyText, type NamedArray, setName, upTo } from "../arrays.ts";
+import type { Axis } from "../../expr/keys/axis.ts";
 import { sizeOf } from "../../expr/values/tensor.ts";
+import { choicesIn, keyText, type NamedArray, setName, upTo } from "../arrays.ts";
 import { numbered } from "../labels.ts";
 import type { Evaluated, SolvedModel } from "./solved_model.ts";
 
@@ -60,33 +61,50 @@ export function asChoices(
  */
 function joined(parts: readonly Evaluated[], text: string): SeriesSet {
   const names = numbered(parts.map((part) => part.text));
-  const rows = parts.map((part) => part.shape.length ? rowsOf(part) : undefined);
-  const [first, ...others] = rows.filter((set) => set !== undefined);
-  if (!first) {
+  const arrays = parts.filter(({ shape }) => shape.length);
+  if (!arrays.length) {
     const values = new Map(parts.map(({ values }, k) => [names[k], values[0]]));
     return { text, series: [{ name: "", values }], keySet: "", seriesSet: "", isScalar: true };
   }
-  const keys = keysOf([first, ...others].flatMap(({ series }) => series));
-  const stranger = rows.findIndex((set) => set && !sharesKeys(set.series, first.series));
-  if (stranger >= 0) {
-    throw new ModelError(
-      `plotValues cannot draw ${show(names[stranger])} beside ${
-        show(names[rows.indexOf(first)])
-      }, since their last dimensions share no key.`,
-    );
-  }
-  const series = parts.flatMap((part, k): Series[] =>
-    rows[k]?.series.map(({ name, values }) => (
-      { name: name ? `${names[k]}: ${name}` : names[k], values }
-    )) ?? [{ name: names[k], values: new Map(keys.map((key) => [key, part.values[0]])) }]
-  );
-  return { text, series, keySet: first.keySet, seriesSet: "", isScalar: false };
+  const leader = arrays.find(lastAxisOf) ?? arrays[0];
+  const rows = parts.map((part) => part.shape.length ? rowsOf(matched(part, leader)).series : []);
+  const keys = keysOf(rows.flat());
+  const series = parts.flatMap(({ shape, values }, k): Series[] => {
+    if (!shape.length) {
+      return [{ name: names[k], values: new Map(keys.map((key) => [key, values[0]])) }];
+    }
+    return rows[k].map((row) => ({
+      ...row,
+      name: [names[k], row.name].filter(Boolean).join(": "),
+    }));
+  });
+  return { text, series, keySet: setName(lastAxisOf(leader)), seriesSet: "", isScalar: false };
 }
 
-/** Whether the first series of two lists have a key in common, or one list has nothing to draw. */
-function sharesKeys([a]: readonly Series[], [b]: readonly Series[]): boolean {
-  return !a?.values.size || !b?.values.size ||
-    [...a.values.keys()].some((key) => b.values.has(key));
+function lastAxisOf({ shape, axes }: NamedArray): Axis | undefined {
+  return axes?.[shape.length - 1];
+}
+
+function lastKeysOf(array: NamedArray): string[] {
+  return upTo(array.shape.at(-1)!).map((j) => keyText(array, array.shape.length - 1, j));
+}
+
+/**
+ * An array with keys under which it can be drawn beside `leader`: its own if the two share some, and
+ * else those of the leader, position by position.
+ */
+function matched(array: Evaluated, leader: Evaluated): NamedArray {
+  const leading = new Set(lastKeysOf(leader));
+  const sharesKeys = lastKeysOf(array).some((key) => leading.has(key));
+  if (!lastAxisOf(leader) || (lastAxisOf(array) && sharesKeys)) return array;
+  if (array.shape.at(-1) !== leader.shape.at(-1)) {
+    throw new ModelError(
+      `plotValues cannot draw ${show(array.text)} beside ${show(leader.text)}, since their last ` +
+        "dimensions share no key, and differ in length.",
+    );
+  }
+  const axes = array.shape.map((_, k) => array.axes?.[k]).with(-1, lastAxisOf(leader));
+  return { ...array, axes };
 }
 
 /** Every key of some series, in the order in which they first come. */
@@ -102,7 +120,7 @@ function rowsOf(array: NamedArray): Pick<SeriesSet, "series" | "keySet" | "serie
   const width = shape[last];
   const outer = shape.slice(0, last);
   // Repeats are numbered, since plotly would merge them.
-  const keys = numbered(upTo(width).map((j) => keyText(array, last, j)));
+  const keys = numbered(lastKeysOf(array));
   const names = numbered(
     upTo(sizeOf(outer)).map((i) =>
       outer.map((size, k) => keyText(array, k, Math.floor(i / sizeOf(outer.slice(k + 1))) % size))

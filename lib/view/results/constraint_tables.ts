@@ -16,7 +16,9 @@ import { formatColumn, formatNumber, shownCount } from "../text.ts";
 
 /** One line of a table. A number that is unset shows as an empty cell. */
 interface Line {
+  /** The constraint's name, and its row's keys in brackets. Each is cut to size by itself. */
   readonly name: string;
+  readonly keys?: string;
   readonly value?: number;
   readonly slack?: number;
   readonly price?: number;
@@ -72,7 +74,8 @@ function priceOf(block: Block, k: number): number | undefined {
 function lineOf(block: Block, k: number): Line {
   const row = block.rows[k];
   return {
-    name: row.name,
+    name: block.name,
+    keys: row.name.slice(block.name.length),
     value: row.value,
     slack: slackOf(row),
     price: priceOf(block, k),
@@ -111,8 +114,10 @@ function reportOf(lines: readonly Line[], count: number): Report {
     const texts = formatColumn(lines.map((line) => line[field] ?? 0), digits);
     return [field, lines.map((line, k) => line[field] === undefined ? "" : texts[k])];
   };
+  const names = distinctLabels(lines.map(({ name }) => name), MAX_CELL_LENGTH);
+  const keys = distinctLabels(lines.map(({ keys = "" }) => keys), MAX_CELL_LENGTH);
   const table = tableOfColumns([
-    ["constraint", distinctLabels(lines.map(({ name }) => name), MAX_CELL_LENGTH)],
+    ["constraint", names.map((name, k) => name + keys[k])],
     numbers("value", SCALAR_DIGITS),
     numbers("slack"),
     numbers("price"),
