@@ -90,7 +90,7 @@ export function makeFigure(
       font: { family: "system-ui, sans-serif", size: 13, color: INK },
       paper_bgcolor: CLEAR,
       plot_bgcolor: CLEAR,
-      // By default a series' name is cut to 15 characters, and set in its own colour on white.
+      // By default a series' name is cut to 15 characters, which can make two look alike.
       hoverlabel: { namelength: -1, bgcolor: "#333", bordercolor: "#ccc", font: { color: "#fff" } },
       modebar: { bgcolor: CLEAR, color: AXIS_LINE, activecolor: COLOURS[0] },
       showlegend: data.length > 0,
