@@ -56,7 +56,7 @@ export type {
   ValuesOf,
 } from "./lib/model/declarations/types.ts";
 export type { Format } from "./lib/formats/files/text.ts";
-export type { SolveOptions } from "./lib/model/options.ts";
+export type { SolveOptions } from "./lib/model/solving/options.ts";
 export type {
   BoundSample,
   Checkpoint,

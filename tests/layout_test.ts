@@ -80,6 +80,9 @@ const ORDER = [
   "view/results",
   "model/declarations",
   "model/statements",
+  "model/compiled",
+  "model/solving",
+  "model/runs",
   "model",
 ];
 const LIB = new URL("lib/", ROOT);

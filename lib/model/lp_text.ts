@@ -2,8 +2,8 @@
 import { finish } from "../base/task.ts";
 import { exportStages } from "../formats/lp/export.ts";
 import { writeLP } from "../formats/lp/writer.ts";
-import type { Compilation, Definition } from "./compilation.ts";
-import { rowName } from "./report.ts";
+import type { Compilation, Definition } from "./compiled/compilation.ts";
+import { rowName } from "./solving/report.ts";
 
 /** A constraint with no name is called `c` and its number, as its rows are: `c3[Oslo]`. */
 export function lpTextOf(definition: Definition, compilation: Compilation): string {

@@ -5,12 +5,12 @@
  * `Definition`.
  */
 import type { Check, Sensitivity, Sweep } from "../problem/record/sweep.ts";
-import { type Sweepable, sweepGrid, sweepScenarios } from "./sweep.ts";
-import type { Variant } from "./series.ts";
-import { sensitivities } from "./sensitivity.ts";
-import { paretoFront } from "./pareto.ts";
-import { checkPoint } from "./check.ts";
-import { withShortStacks } from "./public_errors.ts";
+import { type Sweepable, sweepGrid, sweepScenarios } from "./runs/sweep.ts";
+import type { Variant } from "./runs/series.ts";
+import { sensitivities } from "./runs/sensitivity.ts";
+import { paretoFront } from "./runs/pareto.ts";
+import { checkPoint } from "./solving/check.ts";
+import { withShortStacks } from "./solving/public_errors.ts";
 import { AmbiguityError, locate, ModelError, show } from "../base/error.ts";
 import { finish, type Task } from "../base/task.ts";
 import { readModelFile } from "../formats/files/disk.ts";
@@ -33,8 +33,8 @@ import { interruptibly } from "../runtime/interrupt.ts";
 import { addDisplay } from "../view/display.ts";
 import { describeModel } from "../view/model_view.ts";
 import { checkArguments, refuseExpression } from "./arguments.ts";
-import { gradientAt, symbolicGradient, valueAt } from "./calculus.ts";
-import type { Compilation, Definition } from "./compilation.ts";
+import { gradientAt, symbolicGradient, valueAt } from "./compiled/calculus.ts";
+import type { Compilation, Definition } from "./compiled/compilation.ts";
 import type {
   Declared,
   PartialValues,
@@ -43,15 +43,15 @@ import type {
   ValuesOf,
 } from "./declarations/types.ts";
 import { declare, type Variable } from "./declarations/variables.ts";
-import { readJSON, readVariable, writeJSON } from "./json.ts";
+import { readJSON, readVariable, writeJSON } from "./compiled/json.ts";
 import { lpTextOf } from "./lp_text.ts";
-import type { SolveOptions } from "./options.ts";
-import { solve } from "./solve.ts";
+import type { SolveOptions } from "./solving/options.ts";
+import { solve } from "./solving/solve.ts";
 import { ConstraintList } from "./statements/constraint_list.ts";
 import { FileStatement } from "./statements/file_statement.ts";
 import { type LaterObjective, readAmount, type SoftPenalty } from "./statements/goals.ts";
 import { readConstraints, readStatements, type Statement } from "./statements/statement.ts";
-import { SymbolTable } from "./symbol_table.ts";
+import { SymbolTable } from "./compiled/symbol_table.ts";
 
 /**
  * A discrete convex model. Each call changes the model and returns it. A call that throws

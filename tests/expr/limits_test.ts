@@ -4,7 +4,7 @@
 import assert from "node:assert/strict";
 import { finish } from "../../lib/base/task.ts";
 import type { Lowering } from "../../lib/expr/lower/lower.ts";
-import { Compilation } from "../../lib/model/compilation.ts";
+import { Compilation } from "../../lib/model/compiled/compilation.ts";
 import { readStatements } from "../../lib/model/statements/statement.ts";
 import { declare } from "../../lib/model/declarations/variables.ts";
 import { Model, model } from "../../mod.ts";

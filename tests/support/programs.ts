@@ -1,8 +1,8 @@
 /** Ways into the engine below the public API, and an oracle for linear programs that shares none of it. */
 import { finish } from "../../lib/base/task.ts";
-import { Compilation } from "../../lib/model/compilation.ts";
+import { Compilation } from "../../lib/model/compiled/compilation.ts";
 import { readDatum } from "../../lib/model/declarations/data.ts";
-import { readJSON, readVariable } from "../../lib/model/json.ts";
+import { readJSON, readVariable } from "../../lib/model/compiled/json.ts";
 import { readStatements } from "../../lib/model/statements/statement.ts";
 import { ceilIn, isDiscrete } from "../../lib/problem/domain.ts";
 import type { Problem, Space } from "../../lib/problem/problem.ts";

@@ -3,15 +3,15 @@
  * nothing that is hashed here may change. A fingerprint has a version, like model JSON, and each
  * version hashes the features that it added.
  */
-import { dateInUtc } from "../expr/keys/dates.ts";
-import { type Entry, hasText, isCollection, isTable } from "../expr/values/entries.ts";
-import { type Cell, parseNumber } from "../expr/keys/keys.ts";
-import { isTensor, type Value } from "../expr/values/tensor.ts";
-import { fingerprint } from "../solver/checkpoint/fingerprint.ts";
+import { dateInUtc } from "../../expr/keys/dates.ts";
+import { type Entry, hasText, isCollection, isTable } from "../../expr/values/entries.ts";
+import { type Cell, parseNumber } from "../../expr/keys/keys.ts";
+import { isTensor, type Value } from "../../expr/values/tensor.ts";
+import { fingerprint } from "../../solver/checkpoint/fingerprint.ts";
 import type { Definition } from "./compilation.ts";
-import { isComposite } from "./declarations/catalogues.ts";
-import { entryToJSON } from "./declarations/data.ts";
-import { readsData } from "./declarations/variables.ts";
+import { isComposite } from "../declarations/catalogues.ts";
+import { entryToJSON } from "../declarations/data.ts";
+import { readsData } from "../declarations/variables.ts";
 
 /** The fingerprint to store in a new checkpoint. */
 export function identify(definition: Definition): string {

@@ -2,15 +2,15 @@
  * What each constraint costs, by solving again with it loosened. Unlike a shadow price, that lets the
  * discrete values change too.
  */
-import { ModelError, show } from "../base/error.ts";
-import { finish } from "../base/task.ts";
-import { asList, readRecord } from "../formats/validate.ts";
-import type { Result } from "../problem/record/result.ts";
-import type { Sensitivity } from "../problem/record/sweep.ts";
-import { presentRecords } from "../view/results/records_view.ts";
-import { rowName } from "./report.ts";
-import { readAmount } from "./statements/goals.ts";
-import type { LoweredConstraint, Statement } from "./statements/statement.ts";
+import { ModelError, show } from "../../base/error.ts";
+import { finish } from "../../base/task.ts";
+import { asList, readRecord } from "../../formats/validate.ts";
+import type { Result } from "../../problem/record/result.ts";
+import type { Sensitivity } from "../../problem/record/sweep.ts";
+import { presentRecords } from "../../view/results/records_view.ts";
+import { rowName } from "../solving/report.ts";
+import { readAmount } from "../statements/goals.ts";
+import type { LoweredConstraint, Statement } from "../statements/statement.ts";
 import { Series, type Variant } from "./series.ts";
 
 /** The rows that one name stands for: all those of some constraints, or just one. */

@@ -7,18 +7,18 @@
  *
  * Both objectives are minimised here: one that the model maximises has its sign changed.
  */
-import { ModelError, show } from "../base/error.ts";
-import { finish } from "../base/task.ts";
-import { MAX_ROW_TOLERANCE, MIXED_GAP, NARROW_GAP } from "../base/tolerances.ts";
-import type { Syntax } from "../expr/syntax/syntax.ts";
-import { readCount, readRecord } from "../formats/validate.ts";
-import { continuousVariableIn } from "../problem/problem.ts";
-import type { Result } from "../problem/record/result.ts";
-import type { Sweep } from "../problem/record/sweep.ts";
-import type { Definition } from "./compilation.ts";
-import { spaceOf } from "./declarations/variables.ts";
-import type { LaterObjective } from "./statements/goals.ts";
-import type { Statement } from "./statements/statement.ts";
+import { ModelError, show } from "../../base/error.ts";
+import { finish } from "../../base/task.ts";
+import { MAX_ROW_TOLERANCE, MIXED_GAP, NARROW_GAP } from "../../base/tolerances.ts";
+import type { Syntax } from "../../expr/syntax/syntax.ts";
+import { readCount, readRecord } from "../../formats/validate.ts";
+import { continuousVariableIn } from "../../problem/problem.ts";
+import type { Result } from "../../problem/record/result.ts";
+import type { Sweep } from "../../problem/record/sweep.ts";
+import type { Definition } from "../compiled/compilation.ts";
+import { spaceOf } from "../declarations/variables.ts";
+import type { LaterObjective } from "../statements/goals.ts";
+import type { Statement } from "../statements/statement.ts";
 import { Series, type Variant } from "./series.ts";
 import { sweepOf } from "./sweep_result.ts";
 

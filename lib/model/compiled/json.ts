@@ -3,15 +3,15 @@
  * only the outline: expressions, data and variables go through the same checks as the builder's
  * arguments.
  */
-import { AmbiguityError, ModelError, show, unlessRefused } from "../base/error.ts";
-import type { ModelJSON, VariableJSON } from "../formats/model_json.ts";
-import { readRecord } from "../formats/validate.ts";
+import { AmbiguityError, ModelError, show, unlessRefused } from "../../base/error.ts";
+import type { ModelJSON, VariableJSON } from "../../formats/model_json.ts";
+import { readRecord } from "../../formats/validate.ts";
 import type { Definition } from "./compilation.ts";
-import { isComposite } from "./declarations/catalogues.ts";
-import { entryToJSON } from "./declarations/data.ts";
-import type { Data } from "./declarations/from_data.ts";
-import { declare, isVariableType, type Variable, withFixed } from "./declarations/variables.ts";
-import { type LaterObjective, readAmount, type SoftPenalty } from "./statements/goals.ts";
+import { isComposite } from "../declarations/catalogues.ts";
+import { entryToJSON } from "../declarations/data.ts";
+import type { Data } from "../declarations/from_data.ts";
+import { declare, isVariableType, type Variable, withFixed } from "../declarations/variables.ts";
+import { type LaterObjective, readAmount, type SoftPenalty } from "../statements/goals.ts";
 
 /**
  * The known format versions. Each is a superset of those before it, so an old file needs no

@@ -2,20 +2,20 @@
  * The first objective's value and gradient, for `Model.evaluate` and `Model.gradient`. Adding 0 to
  * a result turns −0 into 0.
  */
-import { locate, ModelError } from "../base/error.ts";
-import { finish } from "../base/task.ts";
-import { tapeOf } from "../expr/calculus/logic_tape.ts";
-import { SymbolicWriter } from "../expr/calculus/symbolic.ts";
-import type { Tape } from "../expr/calculus/tape.ts";
-import type { Affine } from "../expr/graph/affine.ts";
-import type { GraphNode } from "../expr/graph/graph.ts";
-import { parseWithMathjs, type SymbolicNode } from "../expr/syntax/mathjs.ts";
-import { quoteName } from "../expr/syntax/syntax.ts";
-import { indexed, type Nested, positionOf } from "../formats/shapes.ts";
-import { readFinite } from "../formats/validate.ts";
-import { variableTolerances } from "../proof/variable_tolerance.ts";
-import type { Space } from "../problem/problem.ts";
-import type { Values } from "../problem/record/result.ts";
+import { locate, ModelError } from "../../base/error.ts";
+import { finish } from "../../base/task.ts";
+import { tapeOf } from "../../expr/calculus/logic_tape.ts";
+import { SymbolicWriter } from "../../expr/calculus/symbolic.ts";
+import type { Tape } from "../../expr/calculus/tape.ts";
+import type { Affine } from "../../expr/graph/affine.ts";
+import type { GraphNode } from "../../expr/graph/graph.ts";
+import { parseWithMathjs, type SymbolicNode } from "../../expr/syntax/mathjs.ts";
+import { quoteName } from "../../expr/syntax/syntax.ts";
+import { indexed, type Nested, positionOf } from "../../formats/shapes.ts";
+import { readFinite } from "../../formats/validate.ts";
+import { variableTolerances } from "../../proof/variable_tolerance.ts";
+import type { Space } from "../../problem/problem.ts";
+import type { Values } from "../../problem/record/result.ts";
 import {
   byName,
   checkDeclarations,
@@ -24,7 +24,7 @@ import {
   flattenPoint,
   labelsOf,
 } from "./compilation.ts";
-import { labelOf, spaceOf } from "./declarations/variables.ts";
+import { labelOf, spaceOf } from "../declarations/variables.ts";
 
 /** A tape of some sums, evaluated at a point with the tolerances of the checker. */
 export function evaluatedTape(

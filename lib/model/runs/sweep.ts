@@ -1,13 +1,13 @@
 /** Sweeps and scenarios: one run for each of some changes to the data. */
-import { ModelError, shorten, show, suggest } from "../base/error.ts";
-import { checkLimit } from "../base/limits.ts";
-import { isValue } from "../expr/values/entries.ts";
-import { isTensor, sizeOf } from "../expr/values/tensor.ts";
-import { positionOf } from "../formats/shapes.ts";
-import { asList, readRecord } from "../formats/validate.ts";
-import type { Sweep, SweepRun } from "../problem/record/sweep.ts";
-import { cellText } from "../view/results/records_view.ts";
-import type { Definition } from "./compilation.ts";
+import { ModelError, shorten, show, suggest } from "../../base/error.ts";
+import { checkLimit } from "../../base/limits.ts";
+import { isValue } from "../../expr/values/entries.ts";
+import { isTensor, sizeOf } from "../../expr/values/tensor.ts";
+import { positionOf } from "../../formats/shapes.ts";
+import { asList, readRecord } from "../../formats/validate.ts";
+import type { Sweep, SweepRun } from "../../problem/record/sweep.ts";
+import { cellText } from "../../view/results/records_view.ts";
+import type { Definition } from "../compiled/compilation.ts";
 import { Series, type Variant } from "./series.ts";
 import { sweepOf } from "./sweep_result.ts";
 

@@ -4,49 +4,54 @@
  * numbers back into the model's names, sense and constant.
  */
 import { withShortStacks } from "./public_errors.ts";
-import { nest } from "../formats/shapes.ts";
+import { nest } from "../../formats/shapes.ts";
 import { solvedModelOf } from "./solved_model.ts";
 import { tableOf } from "./tables.ts";
-import { evaluatorAt } from "./expression_values.ts";
-import { defer, once } from "../base/deferred.ts";
-import { grouped, ModelError, show } from "../base/error.ts";
-import type { Task } from "../base/task.ts";
-import type { Formulation } from "../problem/problem.ts";
+import { evaluatorAt } from "../compiled/expression_values.ts";
+import { defer, once } from "../../base/deferred.ts";
+import { grouped, ModelError, show } from "../../base/error.ts";
+import type { Task } from "../../base/task.ts";
+import type { Formulation } from "../../problem/problem.ts";
 import {
   type ConstraintReport,
   relativeGap,
   type Result,
   type StopCause,
   type Values,
-} from "../problem/record/result.ts";
-import { Trace } from "../problem/record/trace.ts";
-import { runTask } from "../runtime/clock.ts";
-import type { Interrupt } from "../runtime/interrupt.ts";
-import { fitsInHeap, outOfHeap } from "../runtime/memory.ts";
-import { type Settings, SETTINGS_OPTION } from "../settings/settings.ts";
-import { type StageResult, writeCheckpoint } from "../solver/checkpoint/checkpoint.ts";
-import { LexicographicSolver, type ModelSource } from "../solver/rounds/lexicographic.ts";
-import { ratioIn } from "../solver/rounds/ratio.ts";
-import { Rounds } from "../solver/rounds/round.ts";
-import type { NamedFormulation } from "../solver/solver.ts";
-import type { Start } from "../solver/start.ts";
-import { addHidden } from "../view/display.ts";
-import { Progress } from "../view/progress.ts";
-import { presentResult } from "../view/results/result_view.ts";
-import { type Compilation, type Definition, flattenPoint, stagesOf } from "./compilation.ts";
+} from "../../problem/record/result.ts";
+import { Trace } from "../../problem/record/trace.ts";
+import { runTask } from "../../runtime/clock.ts";
+import type { Interrupt } from "../../runtime/interrupt.ts";
+import { fitsInHeap, outOfHeap } from "../../runtime/memory.ts";
+import { type Settings, SETTINGS_OPTION } from "../../settings/settings.ts";
+import { type StageResult, writeCheckpoint } from "../../solver/checkpoint/checkpoint.ts";
+import { LexicographicSolver, type ModelSource } from "../../solver/rounds/lexicographic.ts";
+import { ratioIn } from "../../solver/rounds/ratio.ts";
+import { Rounds } from "../../solver/rounds/round.ts";
+import type { NamedFormulation } from "../../solver/solver.ts";
+import type { Start } from "../../solver/start.ts";
+import { addHidden } from "../../view/display.ts";
+import { Progress } from "../../view/progress.ts";
+import { presentResult } from "../../view/results/result_view.ts";
+import {
+  type Compilation,
+  type Definition,
+  flattenPoint,
+  stagesOf,
+} from "../compiled/compilation.ts";
 import {
   domainValueOf,
   fixedValue,
   labelOf,
   relaxed,
   type Variable,
-} from "./declarations/variables.ts";
-import { identify, isIdentifiedBy } from "./identity.ts";
+} from "../declarations/variables.ts";
+import { identify, isIdentifiedBy } from "../compiled/identity.ts";
 import { LazyConstraints } from "./lazy_rows.ts";
 import { ResultTranslator } from "./result_translator.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
 import { reportConflict, reportConstraints, reportScalars } from "./report.ts";
-import type { Statement } from "./statements/statement.ts";
+import type { Statement } from "../statements/statement.ts";
 
 /** The bytes of heap that a row of two variables takes during a solve, in all its copies. */
 const BYTES_PER_SOLVED_ROW = 1100;

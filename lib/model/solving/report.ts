@@ -2,27 +2,27 @@
  * The parts of a result that are stated in terms of the original model: each row's value, slack and
  * shadow price at the best point, the scalar definitions there, and the names of a conflict.
  */
-import { finish } from "../base/task.ts";
-import { ROW_ROUNDING, VARIABLE_TOLERANCE } from "../base/tolerances.ts";
-import type { ConflictFinder } from "../explain/conflict.ts";
-import { shadowPrices } from "../explain/shadow_prices.ts";
-import { type Affine, subtract, SumBuilder, term } from "../expr/graph/affine.ts";
-import { Graph } from "../expr/graph/graph.ts";
-import { total } from "../expr/values/algebra.ts";
-import { isValue } from "../expr/values/entries.ts";
-import { isTensor } from "../expr/values/tensor.ts";
-import { indexed } from "../formats/shapes.ts";
-import { CONTINUOUS } from "../problem/domain.ts";
-import { continuousVariableIn, type Formulation, hasContinuous } from "../problem/problem.ts";
-import type { ConstraintReport, Result } from "../problem/record/result.ts";
-import type { Trace } from "../problem/record/trace.ts";
-import type { Block } from "../view/plots/solved_model.ts";
-import { presentConstraints } from "../view/results/constraint_tables.ts";
-import { evaluatedTape } from "./calculus.ts";
-import type { Compilation, Definition } from "./compilation.ts";
-import { spaceOf } from "./declarations/variables.ts";
-import { withoutStrictness } from "./statements/goals.ts";
-import type { Limit, LoweredConstraint, Row, Statement } from "./statements/statement.ts";
+import { finish } from "../../base/task.ts";
+import { ROW_ROUNDING, VARIABLE_TOLERANCE } from "../../base/tolerances.ts";
+import type { ConflictFinder } from "../../explain/conflict.ts";
+import { shadowPrices } from "../../explain/shadow_prices.ts";
+import { type Affine, subtract, SumBuilder, term } from "../../expr/graph/affine.ts";
+import { Graph } from "../../expr/graph/graph.ts";
+import { total } from "../../expr/values/algebra.ts";
+import { isValue } from "../../expr/values/entries.ts";
+import { isTensor } from "../../expr/values/tensor.ts";
+import { indexed } from "../../formats/shapes.ts";
+import { CONTINUOUS } from "../../problem/domain.ts";
+import { continuousVariableIn, type Formulation, hasContinuous } from "../../problem/problem.ts";
+import type { ConstraintReport, Result } from "../../problem/record/result.ts";
+import type { Trace } from "../../problem/record/trace.ts";
+import type { Block } from "../../view/plots/solved_model.ts";
+import { presentConstraints } from "../../view/results/constraint_tables.ts";
+import { evaluatedTape } from "../compiled/calculus.ts";
+import type { Compilation, Definition } from "../compiled/compilation.ts";
+import { spaceOf } from "../declarations/variables.ts";
+import { withoutStrictness } from "../statements/goals.ts";
+import type { Limit, LoweredConstraint, Row, Statement } from "../statements/statement.ts";
 
 /**
  * Shadow prices take an LP. Above this count of variables plus evaluated sums, they are computed

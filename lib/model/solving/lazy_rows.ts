@@ -2,19 +2,19 @@
  * The model builder's side of the option `lazy`. It shows points to the user's callback by name,
  * compiles the constraints that come back, and decides whether the point is accepted.
  */
-import { locate, ModelError, show } from "../base/error.ts";
-import { finish } from "../base/task.ts";
-import type { VariableTolerance } from "../expr/calculus/logic_tape.ts";
-import { constant } from "../expr/graph/affine.ts";
-import { isAbsent } from "../expr/keys/keys.ts";
-import { Checker } from "../proof/checker.ts";
-import type { Condition, Formulation, Space } from "../problem/problem.ts";
-import { DEFAULT_SETTINGS } from "../settings/settings.ts";
-import type { LazyCallback } from "../solver/rounds/lazy.ts";
-import { byName, type Compilation, type Definition } from "./compilation.ts";
-import { spaceOf } from "./declarations/variables.ts";
+import { locate, ModelError, show } from "../../base/error.ts";
+import { finish } from "../../base/task.ts";
+import type { VariableTolerance } from "../../expr/calculus/logic_tape.ts";
+import { constant } from "../../expr/graph/affine.ts";
+import { isAbsent } from "../../expr/keys/keys.ts";
+import { Checker } from "../../proof/checker.ts";
+import type { Condition, Formulation, Space } from "../../problem/problem.ts";
+import { DEFAULT_SETTINGS } from "../../settings/settings.ts";
+import type { LazyCallback } from "../../solver/rounds/lazy.ts";
+import { byName, type Compilation, type Definition } from "../compiled/compilation.ts";
+import { spaceOf } from "../declarations/variables.ts";
 import type { SolveOptions } from "./options.ts";
-import { readConstraints, type Statement } from "./statements/statement.ts";
+import { readConstraints, type Statement } from "../statements/statement.ts";
 
 /** The callback of one solve, with all the constraints that it has returned. */
 export class LazyConstraints implements LazyCallback {

@@ -5,16 +5,16 @@
  * value that the solver and the checker gave it. Where only data will do, as in a filter or under
  * `inv`, the lowering takes the values at the point.
  */
-import { ModelError, show } from "../base/error.ts";
-import { valuesAt } from "../expr/calculus/point_values.ts";
-import type { PointValues } from "../expr/lower/evaluator.ts";
-import { quoteName } from "../expr/syntax/syntax.ts";
-import { isTensor, itemsOf, type Tensor } from "../expr/values/tensor.ts";
-import { variableTolerances } from "../proof/variable_tolerance.ts";
-import type { Evaluated } from "../view/plots/solved_model.ts";
+import { ModelError, show } from "../../base/error.ts";
+import { valuesAt } from "../../expr/calculus/point_values.ts";
+import type { PointValues } from "../../expr/lower/evaluator.ts";
+import { quoteName } from "../../expr/syntax/syntax.ts";
+import { isTensor, itemsOf, type Tensor } from "../../expr/values/tensor.ts";
+import { variableTolerances } from "../../proof/variable_tolerance.ts";
+import type { Evaluated } from "../../view/plots/solved_model.ts";
 import { Compilation, type Definition } from "./compilation.ts";
-import { spaceOf } from "./declarations/variables.ts";
-import { readStatements } from "./statements/statement.ts";
+import { spaceOf } from "../declarations/variables.ts";
+import { readStatements } from "../statements/statement.ts";
 
 /**
  * The function that evaluates a name or an expression at the point `x`. It compiles against

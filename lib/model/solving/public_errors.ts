@@ -1,5 +1,5 @@
 /** Keeps the library's own frames out of the errors that users see. */
-import { ModelError } from "../base/error.ts";
+import { ModelError } from "../../base/error.ts";
 
 /**
  * Wraps each method of an object, so that the stack of a `ModelError` starts at the user's call. Any

@@ -1,8 +1,8 @@
 /** Gathers what the views of a result need to know of the model that was solved. */
-import { printSyntax, type Syntax } from "../expr/syntax/syntax.ts";
-import type { SolvedModel } from "../view/plots/solved_model.ts";
-import type { Definition } from "./compilation.ts";
-import { readStatements } from "./statements/statement.ts";
+import { printSyntax, type Syntax } from "../../expr/syntax/syntax.ts";
+import type { SolvedModel } from "../../view/plots/solved_model.ts";
+import type { Definition } from "../compiled/compilation.ts";
+import { readStatements } from "../statements/statement.ts";
 
 /** `known` has what only the solve itself can tell. */
 export function solvedModelOf(

@@ -2,17 +2,17 @@
  * The records that `result.table` returns: one for each element, with its keys and then its values.
  * Several arrays are joined by key, and one over fewer sets is repeated along the others.
  */
-import { locate, ModelError, show, unlessRefused } from "../base/error.ts";
-import type { Axes } from "../expr/keys/axis.ts";
-import { bestMatch } from "../expr/keys/key_match.ts";
-import { permutationByKey } from "../expr/keys/pairing.ts";
-import { sizeOf } from "../expr/values/tensor.ts";
-import { positionOf } from "../formats/shapes.ts";
-import { isRecord, readRecord } from "../formats/validate.ts";
-import type { TableRow } from "../problem/record/result.ts";
-import { zeroTest } from "../view/arrays.ts";
-import type { Evaluated } from "../view/plots/solved_model.ts";
-import { presentRecords } from "../view/results/records_view.ts";
+import { locate, ModelError, show, unlessRefused } from "../../base/error.ts";
+import type { Axes } from "../../expr/keys/axis.ts";
+import { bestMatch } from "../../expr/keys/key_match.ts";
+import { permutationByKey } from "../../expr/keys/pairing.ts";
+import { sizeOf } from "../../expr/values/tensor.ts";
+import { positionOf } from "../../formats/shapes.ts";
+import { isRecord, readRecord } from "../../formats/validate.ts";
+import type { TableRow } from "../../problem/record/result.ts";
+import { zeroTest } from "../../view/arrays.ts";
+import type { Evaluated } from "../../view/plots/solved_model.ts";
+import { presentRecords } from "../../view/results/records_view.ts";
 
 /** One column of values: its name, and its value at each position of the table. */
 interface Column {

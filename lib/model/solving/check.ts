@@ -2,17 +2,17 @@
  * The body of `Model.check`: how a point of the user's own fares, with no search. The solver's own
  * checker judges the rows, so its tolerances apply.
  */
-import { locate, ModelError } from "../base/error.ts";
-import { finish } from "../base/task.ts";
-import { readFinite } from "../formats/validate.ts";
-import { ceilIn, clamp, floorIn, snapTo } from "../problem/domain.ts";
-import type { Formulation } from "../problem/problem.ts";
-import type { Breach, Check } from "../problem/record/sweep.ts";
-import { Checker } from "../proof/checker.ts";
-import { variableTolerances } from "../proof/variable_tolerance.ts";
-import { presentCheck } from "../view/results/check_view.ts";
-import { type Compilation, type Definition, flattenPoint } from "./compilation.ts";
-import { labelOf } from "./declarations/variables.ts";
+import { locate, ModelError } from "../../base/error.ts";
+import { finish } from "../../base/task.ts";
+import { readFinite } from "../../formats/validate.ts";
+import { ceilIn, clamp, floorIn, snapTo } from "../../problem/domain.ts";
+import type { Formulation } from "../../problem/problem.ts";
+import type { Breach, Check } from "../../problem/record/sweep.ts";
+import { Checker } from "../../proof/checker.ts";
+import { variableTolerances } from "../../proof/variable_tolerance.ts";
+import { presentCheck } from "../../view/results/check_view.ts";
+import { type Compilation, type Definition, flattenPoint } from "../compiled/compilation.ts";
+import { labelOf } from "../declarations/variables.ts";
 import { rowName } from "./report.ts";
 
 /** `point` must have a value for every variable that is not fixed. */

@@ -2,14 +2,14 @@
  * A series of related solves, as sweeps, scenarios, fronts and sensitivities make them. Each run starts
  * from a neighbour's point, all share one progress line, and a stop keeps the runs that have ended.
  */
-import { locate } from "../base/error.ts";
-import { readRecord } from "../formats/validate.ts";
-import type { Result, StopCause } from "../problem/record/result.ts";
-import { type Interrupt, interruptibly, turnIfDue } from "../runtime/interrupt.ts";
-import { Progress } from "../view/progress.ts";
-import type { Compilation, Definition } from "./compilation.ts";
-import type { SolveOptions } from "./options.ts";
-import { solve } from "./solve.ts";
+import { locate } from "../../base/error.ts";
+import { readRecord } from "../../formats/validate.ts";
+import type { Result, StopCause } from "../../problem/record/result.ts";
+import { type Interrupt, interruptibly, turnIfDue } from "../../runtime/interrupt.ts";
+import { Progress } from "../../view/progress.ts";
+import type { Compilation, Definition } from "../compiled/compilation.ts";
+import type { SolveOptions } from "../solving/options.ts";
+import { solve } from "../solving/solve.ts";
 
 /** A model, as one run solves it. */
 export interface Variant {

@@ -3,12 +3,12 @@
  * minimises, and leaves out the objective's constant. Results have values by name, and objectives
  * with their own sense and constant. A stage is the index of a lexicographic objective, from 0.
  */
-import type { Affine } from "../expr/graph/affine.ts";
-import type { Formulation } from "../problem/problem.ts";
-import type { Cut, Solution, Step, Substep } from "../problem/record/result.ts";
-import type { PlainStep } from "../problem/record/trace.ts";
-import { evaluatedTape } from "./calculus.ts";
-import { byName, type Definition, stagesOf } from "./compilation.ts";
+import type { Affine } from "../../expr/graph/affine.ts";
+import type { Formulation } from "../../problem/problem.ts";
+import type { Cut, Solution, Step, Substep } from "../../problem/record/result.ts";
+import type { PlainStep } from "../../problem/record/trace.ts";
+import { evaluatedTape } from "../compiled/calculus.ts";
+import { byName, type Definition, stagesOf } from "../compiled/compilation.ts";
 
 /** The translation for one solve. */
 export class ResultTranslator {

@@ -2,14 +2,14 @@
  * The options of `Model.solve`: their public type, their checks, and the `Plan` that the solver
  * gets from them.
  */
-import { ModelError, show, suggest } from "../base/error.ts";
-import type { Expression, ModelJSON } from "../formats/model_json.ts";
-import { isRecord } from "../formats/validate.ts";
-import type { Checkpoint, Method, Step, Values } from "../problem/record/result.ts";
-import { checkThreadPermission } from "../search/parallel/threads.ts";
-import { readCheckpoint, type SavedSearch } from "../solver/checkpoint/checkpoint.ts";
-import type { Plan } from "../solver/methods.ts";
-import type { PartialValues } from "./declarations/types.ts";
+import { ModelError, show, suggest } from "../../base/error.ts";
+import type { Expression, ModelJSON } from "../../formats/model_json.ts";
+import { isRecord } from "../../formats/validate.ts";
+import type { Checkpoint, Method, Step, Values } from "../../problem/record/result.ts";
+import { checkThreadPermission } from "../../search/parallel/threads.ts";
+import { readCheckpoint, type SavedSearch } from "../../solver/checkpoint/checkpoint.ts";
+import type { Plan } from "../../solver/methods.ts";
+import type { PartialValues } from "../declarations/types.ts";
 
 /** How to solve. An unknown option is an error. */
 export interface SolveOptions<V = Values> {

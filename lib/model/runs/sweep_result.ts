@@ -1,10 +1,10 @@
 /** Gives the runs of a sweep their table and their display. */
-import type { Sweep } from "../problem/record/sweep.ts";
-import { addHidden } from "../view/display.ts";
-import { presentRecords } from "../view/results/records_view.ts";
-import { presentSweep } from "../view/results/sweep_view.ts";
-import { withShortStacks } from "./public_errors.ts";
-import { namedExpressions, unusedName } from "./tables.ts";
+import type { Sweep } from "../../problem/record/sweep.ts";
+import { addHidden } from "../../view/display.ts";
+import { presentRecords } from "../../view/results/records_view.ts";
+import { presentSweep } from "../../view/results/sweep_view.ts";
+import { withShortStacks } from "../solving/public_errors.ts";
+import { namedExpressions, unusedName } from "../solving/tables.ts";
 
 /** `isFront` says that the runs' `changes` are the two objectives. */
 export function sweepOf({ datum, runs, stoppedBy }: Omit<Sweep, "table">, isFront = false): Sweep {

@@ -6,16 +6,16 @@
  * everything is lowered again. Each method checks its input first, so one that throws changes
  * nothing.
  */
-import { appended, groupBy } from "../base/lists.ts";
-import { locate, ModelError, show, suggest } from "../base/error.ts";
-import { checkLimit } from "../base/limits.ts";
-import { isBuiltInName } from "../expr/lower/scope.ts";
-import type { Entry } from "../expr/values/entries.ts";
-import { readName, readRecord } from "../formats/validate.ts";
+import { appended, groupBy } from "../../base/lists.ts";
+import { locate, ModelError, show, suggest } from "../../base/error.ts";
+import { checkLimit } from "../../base/limits.ts";
+import { isBuiltInName } from "../../expr/lower/scope.ts";
+import type { Entry } from "../../expr/values/entries.ts";
+import { readName, readRecord } from "../../formats/validate.ts";
 import { Compilation } from "./compilation.ts";
-import { readDatum, refuseLookalikes } from "./declarations/data.ts";
-import { readsData, redeclare, type Variable, withFixed } from "./declarations/variables.ts";
-import { readStatements, type Statement } from "./statements/statement.ts";
+import { readDatum, refuseLookalikes } from "../declarations/data.ts";
+import { readsData, redeclare, type Variable, withFixed } from "../declarations/variables.ts";
+import { readStatements, type Statement } from "../statements/statement.ts";
 
 /** Each map keeps the order of first declaration, and is changed only by the methods here. */
 export class SymbolTable {

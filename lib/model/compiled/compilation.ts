@@ -4,36 +4,36 @@
  * into the `Formulation` that the solver reads. In that, the elements of all variables form one
  * flat list, and the last functions of this file convert points to and from it.
  */
-import { locate, ModelError, show, suggest, unlessRefused } from "../base/error.ts";
-import { expansionOf } from "../expr/lower/design_calls.ts";
-import { done, finish, STEPS_PER_PAUSE, type Task } from "../base/task.ts";
-import { postorder } from "../base/walk.ts";
-import { type Affine, constant, scale, SumBuilder, term } from "../expr/graph/affine.ts";
-import { Graph } from "../expr/graph/graph.ts";
-import { FIRST_NODE } from "../expr/graph/ids.ts";
-import { isAbsent } from "../expr/keys/keys.ts";
-import { Lowering } from "../expr/lower/lower.ts";
-import { Scope } from "../expr/lower/scope.ts";
-import { checkAmbiguity } from "../expr/lower/ambiguity.ts";
-import { namesIn, type Syntax } from "../expr/syntax/syntax.ts";
-import type { Entry } from "../expr/values/entries.ts";
-import { sketch } from "../expr/graph/sketch.ts";
-import { type Value, withAxes } from "../expr/values/tensor.ts";
-import type { ModelJSON } from "../formats/model_json.ts";
-import { nest, type Nested, rememberKeys } from "../formats/shapes.ts";
-import { readRecord } from "../formats/validate.ts";
-import { isIntegers } from "../problem/domain.ts";
+import { locate, ModelError, show, suggest, unlessRefused } from "../../base/error.ts";
+import { expansionOf } from "../../expr/lower/design_calls.ts";
+import { done, finish, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
+import { postorder } from "../../base/walk.ts";
+import { type Affine, constant, scale, SumBuilder, term } from "../../expr/graph/affine.ts";
+import { Graph } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
+import { isAbsent } from "../../expr/keys/keys.ts";
+import { Lowering } from "../../expr/lower/lower.ts";
+import { Scope } from "../../expr/lower/scope.ts";
+import { checkAmbiguity } from "../../expr/lower/ambiguity.ts";
+import { namesIn, type Syntax } from "../../expr/syntax/syntax.ts";
+import type { Entry } from "../../expr/values/entries.ts";
+import { sketch } from "../../expr/graph/sketch.ts";
+import { type Value, withAxes } from "../../expr/values/tensor.ts";
+import type { ModelJSON } from "../../formats/model_json.ts";
+import { nest, type Nested, rememberKeys } from "../../formats/shapes.ts";
+import { readRecord } from "../../formats/validate.ts";
+import { isIntegers } from "../../problem/domain.ts";
 import {
   type Condition,
   continuousVariableIn,
   type Formulation,
   type Space,
-} from "../problem/problem.ts";
-import type { Values } from "../problem/record/result.ts";
-import type { Wording } from "../presolve/rule.ts";
-import { DEFAULT_SETTINGS, type Settings } from "../settings/settings.ts";
-import type { StageResult } from "../solver/checkpoint/checkpoint.ts";
-import type { Data } from "./declarations/from_data.ts";
+} from "../../problem/problem.ts";
+import type { Values } from "../../problem/record/result.ts";
+import type { Wording } from "../../presolve/rule.ts";
+import { DEFAULT_SETTINGS, type Settings } from "../../settings/settings.ts";
+import type { StageResult } from "../../solver/checkpoint/checkpoint.ts";
+import type { Data } from "../declarations/from_data.ts";
 import {
   fixedValue,
   flattenGiven,
@@ -41,14 +41,14 @@ import {
   labelOf,
   spaceOf,
   type Variable,
-} from "./declarations/variables.ts";
+} from "../declarations/variables.ts";
 import {
   type LaterObjective,
   objectiveBoundRows,
   type SoftPenalty,
   violationOf,
   withoutStrictness,
-} from "./statements/goals.ts";
+} from "../statements/goals.ts";
 import {
   describeStatement,
   type Limit,
@@ -56,7 +56,7 @@ import {
   type LoweredConstraint,
   lowerObjective,
   type Statement,
-} from "./statements/statement.ts";
+} from "../statements/statement.ts";
 
 /** A snapshot of a model's contents, which later changes to the model leave alone. */
 export interface Definition {
