@@ -20,6 +20,7 @@ export const LIMITS = {
   "rows in one constraint": 3_000_000,
   "added variables and rows": 1_000_000,
   "rows of a matrix in logdet or inv": 1000,
+  "rows of a matrix in lambdaMin or lambdaMax": 200,
   "variables linked by dense cross products": 3000,
 } as const;
 

@@ -29,8 +29,8 @@ const OTHERS = [
   "multiply(transpose([x, y]), [1, 2]) + divide(x, y) + sum(dotMultiply([x, y], [y, y]) + dotDivide([1, x], [x, y]) + dotPow([x, y], 3))",
 ];
 
-Deno.test("the tests here, of arrays, of logic and of the registry cover every call", () => {
-  const others = ["arrays_test.ts", "logic_test.ts"].map((name) =>
+Deno.test("the tests here, of arrays, logic, special functions and the registry cover every call", () => {
+  const others = ["arrays_test.ts", "logic_test.ts", "special_test.ts"].map((name) =>
     Deno.readTextFileSync(new URL(name, import.meta.url))
   );
   const text = [...DIFFERENTIABLE, ...OTHERS, ...others].join(" ");
@@ -248,7 +248,7 @@ Deno.test("text is never run as code", async () => {
       "{a: 1}",
       "createUnit(x)",
       "x to cm",
-      "x!",
+      "random(x)",
     ]
   ) {
     await assertRefused(() => scalars(text), text);

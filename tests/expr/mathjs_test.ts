@@ -37,6 +37,10 @@ const FORMS: Record<string, string[]> = {
       "ceil(b * 10)",
     ],
     ...["mod(a, p)", "mod(P, 0.1)", "mod(a, -p)", "mod(a, 0)", "(a % p)", "(b mod 0.3)"],
+    ...["round(a * 5)", "round(b / 4, 2)", "round(P)", "sign(a)", "sign(b - a)", "erf(S)"],
+    ...["lgamma(P)", "factorial(abs(a))", "(abs(b * 10)! / 1e20)", "prod(V)", "prod(S, S)"],
+    ...['norm(M, "fro")', 'norm(M, "inf")', "norm(M, 1)", 'norm(V, "inf")', 'norm(V, "fro")'],
+    ...["min(eigs(A + A' + diag(v)).values)", "max(eigs(A' * diag(v) * A).values)"],
     ...["sum(V)", "mean(V)", "max(V)", "min(V)", "max(S, S)", "min(S, S, S)", "sum(M)", "max(M)"],
     ...["norm(V)", "norm(V, 1)", "norm(V, Infinity)", "norm(V, 3)", "std(V)", "variance(V)"],
     ...['std(V, "uncorrected")', 'variance(V, "biased")', "dot(V, V)", "trace(M)", "u' * A * v"],
@@ -80,6 +84,7 @@ const FORMS: Record<string, string[]> = {
       "floor(u / 0.1)",
       "ceil(v / 0.1)",
     ],
+    ...["round(5 v)", "sign(v)"],
     ...["mod(u, p)", "sum(M, 1)", "sum(M, 2)", "mean(M, 2)", "max(M, 1)", "min(M, 2)", "std(M, 1)"],
     ...[
       "diag(M)",

@@ -58,6 +58,7 @@ const PARAMS: Partial<Record<Operation, number[][]>> = {
   norm: [[2], [1.5], [3]],
   sumLargest: [[2]],
   perspective: PERSPECTIVE_OF.map((name, k) => [INNER_PARAMETER[name] ?? 0, k]),
+  lambdaMax: pencils([]),
   negativeLogDet: pencils([]),
   traceOfInverse: pencils([[1, 0.3], [0, 2]]),
   sos: [[1], [2]],
@@ -173,7 +174,7 @@ function checkDerivatives(node: GraphNode, x: Point, label: string): boolean {
     const down = x.with(k, u - step);
     const slope = (valueAt(node, up) - valueAt(node, down)) / (2 * step);
     assertNear(gradient[k], slope, 1e-5, `${label}: gradient`);
-    for (let j = 0; j <= k; j++) {
+    for (let j = 0; j <= k && !FUNCTIONS[node.op].hasNoHessian; j++) {
       const second = (gradientAt(up)[j] - gradientAt(down)[j]) / (2 * step);
       assertNear(hessian[k * n + j], second, 1e-4, `${label}: Hessian`);
     }

@@ -50,6 +50,8 @@ export interface FunctionProperties {
   readonly isPiecewiseLinear?: boolean;
   /** Set if it has a kink wherever its value is 0, as a norm has. Its subgradient there is 0. */
   readonly hasKinkAtZero?: boolean;
+  /** Set if only its values and subgradients are of use. It may have kinks, and `hessian` gives 0. */
+  readonly hasNoHessian?: boolean;
   /** Set if it is the product of the powers `u[k] ^ p[k]`. */
   readonly isProductOfPowers?: boolean;
   /** Set if its arguments are the weights of a matrix that must be positive definite. */

@@ -12,11 +12,13 @@ import type {
   LogicFunction,
   UnaryFunction,
 } from "./entry.ts";
+import { lambdaMax } from "./eigenvalue.ts";
 import { exp, log, log1p, logsumexp, softplus, xlogx } from "./exponentials.ts";
 import * as logic from "./logic.ts";
 import { abs, huber, max, norm, sumLargest } from "./nonsmooth.ts";
 import { perspective, quadOverLin } from "./perspectives.ts";
 import { convexSum, pow, product } from "./powers.ts";
+import { erf, factorial, lgamma } from "./special.ts";
 import { negativeLogDet, traceOfInverse } from "./spectral.ts";
 import { atan, cos, cosh, sin, sinh, tanh } from "./trigonometric.ts";
 
@@ -26,8 +28,11 @@ const UNARY_TABLE = {
   convexSum,
   cos,
   cosh,
+  erf,
   exp,
+  factorial,
   huber,
+  lgamma,
   log,
   log1p,
   pow,
@@ -39,6 +44,7 @@ const UNARY_TABLE = {
 };
 
 const JOINT_TABLE = {
+  lambdaMax,
   logsumexp,
   max,
   negativeLogDet,
@@ -105,6 +111,11 @@ export function isPiecewiseLinear(op: Operation | undefined): boolean {
 /** Whether a function has a kink inside its domain. */
 export function isNonsmooth(op: Operation): boolean {
   return isPiecewiseLinear(op) || FUNCTIONS[op].hasKinkAtZero === true;
+}
+
+/** Whether Newton's method can use a function's second derivatives. */
+export function hasHessian(op: Operation): boolean {
+  return !isPiecewiseLinear(op) && !FUNCTIONS[op].hasNoHessian;
 }
 
 /** Whether a function is nonsmooth, or turns into a line far out as Huber's does. It then has no asymptote. */

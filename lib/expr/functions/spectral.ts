@@ -140,12 +140,12 @@ function gramOf(rows: readonly Float64Array[]): Float64Array[] {
   return gram;
 }
 
-function vectorText(vector: ArrayLike<number | string>): string {
+export function vectorText(vector: ArrayLike<number | string>): string {
   return `[${Array.from(vector).join(", ")}]`;
 }
 
 /** The text of M, and of TT'. */
-function matrixTexts(u: readonly string[], params: Params): [string, string] {
+export function matrixTexts(u: readonly string[], params: Params): [string, string] {
   const { vectors, pairs, roots } = pencilOf(params);
   const [left, right] = [0, 1].map((side) =>
     vectorText(u.map((_, k) => vectorText(vectors[pairs[2 * k + side]])))

@@ -1,6 +1,7 @@
 /**
- * Lowers the criteria of optimal design: `logdet(M)`, `log(det(M))`, and the trace of a product
- * with one factor `inv(M)`. Their parts are neither convex nor concave, so each is read as a whole.
+ * Lowers the criteria of optimal design: `logdet(M)`, `log(det(M))`, the trace of a product with one
+ * factor `inv(M)`, and `lambdaMin(M)` or `min(eigs(M).values)` with their like for the largest. Their
+ * parts are neither convex nor concave, so each is read as a whole.
  *
  * A matrix such as `V' * diag(x) * V + diag(1 - x)` is read from its syntax as a sum of outer
  * products. Computed entry by entry, it would take order² coefficients for each variable.
@@ -12,10 +13,12 @@ import { type CallSyntax, isCallOf, type ProductSyntax, type Syntax } from "../s
 import { aligned, inOrderOf } from "../values/alignment.ts";
 import { asTensor } from "../values/arrays.ts";
 import type { Call } from "../values/call.ts";
+import { CALLS } from "../values/calls.ts";
 import {
   asymmetryIn,
   criterionOf,
   designMatrixOf,
+  eigenvalueOf,
   type OuterProduct,
   outerProductsOf,
   sumOfOuterProducts,
@@ -49,9 +52,18 @@ export function evaluateDesignCall(evaluator: Evaluator, call: CallSyntax): Valu
   if (name === "log" && isUnaryCall(argument, "det")) {
     const [matrix] = argument.items;
     // A matrix of data need not be symmetric, so mathjs gives its determinant.
-    const isData = !expansionOf(evaluator, matrix) &&
-      !hasVariables(evaluator.evaluateNumeric(matrix));
-    return isData ? undefined : evaluator.evaluateNumeric({ ...argument, name: "logdet" });
+    if (isData(evaluator, matrix)) return undefined;
+    return evaluator.evaluateNumeric({ ...argument, name: "logdet" });
+  }
+  if (name === "lambdaMin" || name === "lambdaMax") {
+    return evaluateEigenvalue(evaluator, call, argument, name === "lambdaMax" ? 1 : -1);
+  }
+  if ((name === "min" || name === "max") && argument.kind === "field") {
+    const [owner] = argument.items;
+    const isOfVariables = argument.name === "values" && isUnaryCall(owner, "eigs") &&
+      !evaluator.scope.has("eigs") && !isData(evaluator, owner.items[0]);
+    if (!isOfVariables) return undefined;
+    return evaluateEigenvalue(evaluator, call, owner.items[0], name === "max" ? 1 : -1);
   }
   if (name !== "trace") return undefined;
   const isProduct = argument.kind === "product" && argument.operators.every((op) => op === "*");
@@ -65,6 +77,28 @@ export function evaluateDesignCall(evaluator: Evaluator, call: CallSyntax): Valu
 
 function isUnaryCall(syntax: Syntax, name: string): syntax is CallSyntax {
   return isCallOf(syntax, name) && syntax.items.length === 1;
+}
+
+function isData(evaluator: Evaluator, matrix: Syntax): boolean {
+  return !expansionOf(evaluator, matrix) && !hasVariables(evaluator.evaluateNumeric(matrix));
+}
+
+/** The largest eigenvalue for `side` 1, and the least for -1. */
+function evaluateEigenvalue(
+  evaluator: Evaluator,
+  call: CallSyntax,
+  matrix: Syntax,
+  side: 1 | -1,
+): Value {
+  if (isSketching()) return constant(1);
+  const expansion = expansionOf(evaluator, matrix);
+  if (!expansion) {
+    const ofEntries = CALLS.get(side > 0 ? "lambdaMax" : "lambdaMin")!;
+    return evaluator.apply(ofEntries, [evaluator.evaluateNumeric(matrix)], call);
+  }
+  const apply: Call["apply"] = ({ graph }) =>
+    eigenvalueOf(graph, sumOfOuterProducts(expansion.products, expansion.order), side);
+  return evaluator.apply({ arity: [0, 0], apply }, [], call);
 }
 
 /** `logdet` of a matrix, or with `others`, the trace of their product with its inverse. */

@@ -26,7 +26,14 @@ import {
   type Syntax,
 } from "../syntax/syntax.ts";
 import { asTensor } from "../values/arrays.ts";
-import { CALLS, ENTRY_CALLS, NORMALISATIONS, varianceCall } from "../values/calls.ts";
+import {
+  CALLS,
+  ENTRY_CALLS,
+  HIDEABLE_CALLS,
+  NORMALISATIONS,
+  normCall,
+  varianceCall,
+} from "../values/calls.ts";
 import { type Entry, isValue } from "../values/entries.ts";
 import {
   applyToArrays,
@@ -67,7 +74,7 @@ export class FunctionCalls {
   evaluate(syntax: CallSyntax): Entry {
     const { evaluator } = this;
     const { name, items } = syntax;
-    if (!evaluator.scope.has(name) || CALLS.has(name)) {
+    if (!this.isHidden(name)) {
       if (isNeighbourCall(syntax)) return evaluateNeighbour(evaluator, syntax);
       if (isLeftToMathjs(syntax)) return this.evaluateByMathjs(syntax);
     }
@@ -81,6 +88,11 @@ export class FunctionCalls {
     // `size` and `byPosition` take variables as their first argument, and only `unique` reads it.
     const given = args.map((arg, k) => k > 0 || name === "unique" ? evaluator.settled(arg) : arg);
     return quoting(syntax, () => entryCall.apply(given));
+  }
+
+  /** Whether a declared name takes the place of any function of that name. */
+  private isHidden(name: string): boolean {
+    return this.evaluator.scope.has(name) && (!CALLS.has(name) || HIDEABLE_CALLS.has(name));
   }
 
   /** A call for which `isLeftToMathjs` holds. */
@@ -118,6 +130,9 @@ export class FunctionCalls {
     const values = items.slice(0, items.length - options.length).map((item) =>
       evaluator.evaluateNumeric(item.kind === "for" ? { kind: "array", items: [item] } : item)
     );
+    if (name === "norm" && /^(fro|inf)$/.test(options[0]) && hasVariables(values[0])) {
+      return evaluator.apply(normCall(options[0]), values.slice(0, 1), syntax);
+    }
     return this.applyByMathjs(syntax, quoting(syntax, () => values.map(asData)), options);
   }
 
@@ -136,11 +151,11 @@ export class FunctionCalls {
 
   private evaluateNumeric(syntax: CallSyntax): Value {
     const { name, items } = syntax;
+    const call = this.resolve(syntax);
     const fuse = (): Value | undefined => evaluateDesignCall(this.evaluator, syntax);
     // At a point, a matrix that is no criterion of design can be taken as data.
     const fused = this.evaluator.point ? unlessRefused(fuse) : fuse();
     if (fused) return fused;
-    const call = this.resolve(syntax);
     if (items.length > 1 && CONNECTIVES.test(name)) return this.evaluateConnective(call, syntax);
     const correction = this.correctionIn(syntax);
     if (correction !== undefined) {
@@ -158,7 +173,7 @@ export class FunctionCalls {
   /** The function that a call names. Throws if there is none, or if the arguments do not fit it. */
   private resolve({ name, items }: CallSyntax): Call {
     const { scope } = this.evaluator;
-    const call = CALLS.get(name);
+    const call = this.isHidden(name) ? undefined : CALLS.get(name);
     const count = items.length;
     if (!call) {
       if (ENTRY_CALLS.has(name)) throw new ModelError(`${name} cannot take ${count} arguments.`);
@@ -187,10 +202,12 @@ export class FunctionCalls {
     const { name } = syntax;
     const args = items.map((item) => this.evaluator.evaluateNumeric(item));
     if (name === "norm" && args.length === 2 && isMatrix(args[0])) {
-      // The graph has no norm of a matrix.
       const settled = args.map((arg) => this.evaluator.settled(arg));
       if (!settled.some(hasVariables)) return this.applyByMathjs(syntax, settled, []) as Value;
+      return this.evaluator.apply(normCall(), args, syntax);
     }
+    // The graph holds decimals as a whole number times 0.01, which is not quite the decimal.
+    if (name === "round" && args.length === 2) args[0] = this.evaluator.settled(args[0]);
     // The graph holds u^v as exp(v·log(u)), which is inexact, and undefined for a negative u.
     if (POWER.test(name) && hasVariables(args[0])) args[1] = this.evaluator.settled(args[1]);
     if (call.reduce) quoting(syntax, () => refuseListOfDimensions(name, items, args, call));

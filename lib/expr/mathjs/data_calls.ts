@@ -27,7 +27,7 @@ import {
 /** The functions of numbers, which are applied element by element. */
 const ELEMENTWISE = `
   acos acosh acot acoth acsc acsch asec asech asin asinh atan2 atanh cot coth csc csch sec sech tan
-  cbrt nthRoot sign round fix floor ceil erf gamma lgamma zeta factorial gcd lcm invmod
+  cbrt nthRoot fix floor ceil gamma zeta gcd lcm invmod
   combinations combinationsWithRep permutations catalan bellNumbers stirlingS2 composition bernoulli
   add subtract unaryMinus unaryPlus re im arg conj compare equal unequal larger largerEq smaller
   smallerEq xor bitAnd bitOr bitXor bitNot leftShift rightArithShift rightLogShift
@@ -68,8 +68,6 @@ export const MATHJS_CALLS: ReadonlyMap<string, Call> = new Map([
     arity: [1, Infinity],
     apply: (_, args) => zipItems(args, "combine", (items) => scalarOf(name, numbersOf(items))),
   }]),
-  // mathjs refuses the product of nothing, which a filter can leave.
-  ["prod", reduction((_, items) => scalarOf("prod", [[1, ...numbersOf(items)]]))],
   ["median", reduction((_, items) => medianOf(numbersOf(items)))],
   [
     "mad",

@@ -12,6 +12,7 @@
 import { ModelError } from "../../base/error.ts";
 import { finish } from "../../base/task.ts";
 import { FAR_FROM_ZERO } from "../../base/tolerances.ts";
+import type { Interval } from "../functions/intervals.ts";
 import { isProductOfPowers, type Operation } from "../functions/registry.ts";
 import {
   type Affine,
@@ -75,6 +76,22 @@ export class Algebra {
       this.fromMonomial(multiplyMonomials(this.monomialOf(a), this.monomialOf(b)));
   }
 
+  /** The product of any number of factors. Taken by halves, its partial products stay short. */
+  product(factors: readonly Affine[]): Affine {
+    const byHalves = (part: readonly Affine[]): Affine =>
+      part.length < 2 ? part[0] ?? constant(1) : this.multiply(
+        byHalves(part.slice(0, part.length >> 1)),
+        byHalves(part.slice(part.length >> 1)),
+      );
+    const coefficient = factors.filter(isConstant).reduce((all, own) => all * own.constant, 1);
+    return scale(byHalves(factors.filter((factor) => !isConstant(factor))), coefficient);
+  }
+
+  /** Bounds on a sum, from those of the variables. */
+  rangeOf(sum: Affine): Interval {
+    return this.ranges.ofSum(sum);
+  }
+
   divide(a: Affine, b: Affine): Affine {
     if (!isConstant(b)) return this.multiply(a, this.power(b, constant(-1)));
     if (b.constant === 0) throw new ModelError("division by zero.");
@@ -106,7 +123,8 @@ export class Algebra {
   log(u: Affine): Affine {
     const exponents = this.exponentsOf(u);
     if (!exponents) {
-      return this.logOfMonomial(u) ?? this.logOfSigmoid(u) ?? this.graph.apply("log", [u]);
+      return this.logOfMonomial(u) ?? this.logOfSigmoid(u) ?? this.logOfFactorial(u) ??
+        this.graph.apply("log", [u]);
     }
     if (exponents.length === 1 && u.constant === 0) return exponents[0];
     const offset = Math.log(u.constant);
@@ -295,6 +313,15 @@ export class Algebra {
     if (coefficient < 0 || bases.some((base) => this.ranges.ofSum(base)[0] < 0)) return undefined;
     const logs = bases.map((base, k) => scale(this.log(base), powers[k]));
     return shift(total(logs), Math.log(coefficient));
+  }
+
+  /** log(c·v!) as log(c) + lgamma(v + 1), which does not overflow, where v cannot be negative. */
+  private logOfFactorial(u: Affine): Affine | undefined {
+    const node = this.graph.soleNode(u);
+    if (node?.op !== "factorial" || u.coefficients[0] < 0) return undefined;
+    const [v] = node.args;
+    if (this.ranges.ofSum(v)[0] < 0) return undefined;
+    return shift(this.graph.apply("lgamma", [shift(v, 1)]), Math.log(u.coefficients[0]));
   }
 
   /** log(c + w/v) as log(c·v + w) − log(v), for a sum v of exponentials, as in log(1 − sigmoid). */

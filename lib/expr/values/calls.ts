@@ -55,8 +55,8 @@ import {
   type Value,
   zipItems,
 } from "./tensor.ts";
-import { criterionOf, designMatrixOf } from "./design_matrix.ts";
-import { ceil, floor, mod } from "./integer_arithmetic.ts";
+import { criterionOf, designMatrixOf, eigenvalueOf } from "./design_matrix.ts";
+import { ceil, floor, mod, round, sign } from "./integer_arithmetic.ts";
 
 /** For `Call.cost`: computing one coefficient takes as long as this many multiplications. */
 const FLOPS_PER_COEFFICIENT = 100;
@@ -216,6 +216,45 @@ function norm(algebra: Algebra, [vector, givenOrder]: Value[]): Value {
   return items.length ? algebra.norm(items, order) : constant(0);
 }
 
+function eigenvalueCall(name: string, side: 1 | -1): Call {
+  return {
+    arity: [1, 1],
+    cost: eliminationCost,
+    apply: ({ graph }, [matrix]) => eigenvalueOf(graph, designMatrixOf(matrix, name), side),
+  };
+}
+
+/** The norm of a matrix, of the order 1, Infinity or "fro". */
+function matrixNorm(algebra: Algebra, matrix: Tensor, order: number | "fro"): Affine {
+  if (order === "fro") return algebra.norm(itemsOf(matrix), 2);
+  if (order !== 1 && order !== Infinity) {
+    throw new ModelError('a matrix of variables has the norms 1, Infinity and "fro".');
+  }
+  const sums = mapAlongDimension(matrix, order === 1 ? 0 : 1, (items) => [algebra.norm(items, 1)]);
+  return algebra.max(itemsOf(sums));
+}
+
+/** `norm(X, order)` as mathjs has it, where X is a matrix or the order is a word. */
+export function normCall(word?: string): Call {
+  return {
+    arity: [1, 2],
+    apply(algebra, [array, given]) {
+      const order = word === "fro"
+        ? word
+        : word
+        ? Infinity
+        : toNumber(given, "the order of a norm");
+      if (isTensor(array) && array.shape.length === 2) return matrixNorm(algebra, array, order);
+      return norm(algebra, [array, constant(order === "fro" ? 2 : order)]);
+    },
+  };
+}
+
+/** The calls that a declared name hides, since programs from before them may use it as a name. */
+export const HIDEABLE_CALLS: ReadonlySet<string> = new Set(
+  ["erf", "factorial", "lambdaMax", "lambdaMin", "lgamma", "prod", "round", "sign"],
+);
+
 /** Every call on numbers, by name. The parser turns operators into calls too, such as `*` into `multiply`. */
 export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries<Call>({
   ...registryCalls(),
@@ -265,6 +304,7 @@ export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries<Call>({
   // Functions of all the elements of an array.
   norm: { arity: [1, 2], apply: norm },
   sum: reduction((_, items) => total(items)),
+  prod: reduction((algebra, items) => algebra.product(items)),
   mean: nonEmptyReduction((algebra, items) => algebra.divide(total(items), constant(items.length))),
   min: nonEmptyReduction((algebra, items) => negate(algebra.max(items.map(negate))), true),
   hypot: nonEmptyReduction((algebra, items) => algebra.norm(items, 2), true),
@@ -277,6 +317,8 @@ export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries<Call>({
     cost: eliminationCost,
     apply: ({ graph }, [matrix]) => criterionOf(graph, designMatrixOf(matrix, "logdet")),
   },
+  lambdaMax: eigenvalueCall("lambdaMax", 1),
+  lambdaMin: eigenvalueCall("lambdaMin", -1),
 
   // Making and rearranging arrays.
   ones: arrayCall(1, Infinity, (sizes) => filled(sizes, 1)),
@@ -295,6 +337,16 @@ export const CALLS: ReadonlyMap<string, Call> = new Map(Object.entries<Call>({
   mod: pairwise("combine", mod),
   floor: elementwise(({ graph }, u) => floor(graph, u)),
   ceil: elementwise(({ graph }, u) => ceil(graph, u)),
+  round: {
+    arity: [1, 2],
+    apply: (algebra, [array, decimals = constant(0)]) =>
+      zipItems(
+        [array, decimals],
+        "combine",
+        ([u, count]) => round(algebra, u, toNumber(count, "the number of decimals")),
+      ),
+  },
+  sign: elementwise(sign),
   ...LOGIC_CALLS,
 }));
 

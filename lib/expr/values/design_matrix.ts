@@ -1,7 +1,7 @@
 /**
- * Builds the criteria of optimal design, `logdet(M)` and `trace(W * inv(M))`, in the expression
- * graph. Where it can, it writes M as a weighted sum of outer products, so that the node has an
- * argument for each run of the design, and not one for each entry of M.
+ * Builds the criteria of optimal design in the expression graph: `logdet(M)`, `trace(W * inv(M))`
+ * and the extreme eigenvalues. Where it can, it writes M as a weighted sum of outer products, so that
+ * the node has an argument for each run of the design, and not one for each entry of M.
  */
 import { factorSemidefinite } from "../../algebra/dense/cholesky.ts";
 import { type Pencil, whitened } from "../../algebra/dense/pencil.ts";
@@ -76,6 +76,13 @@ export function criterionOf(graph: Graph, matrix: DesignMatrix, weighting?: Valu
     : shift(scale(graph.apply("negativeLogDet", weights, params), -1), white.logDeterminant);
   if (Number.isNaN(result.constant)) throw new ModelError("the matrix is not positive definite.");
   return result;
+}
+
+/** The largest eigenvalue of a matrix for `side` 1, and the least for -1. */
+export function eigenvalueOf(graph: Graph, matrix: DesignMatrix, side: 1 | -1): Affine {
+  checkLimit("rows of a matrix in lambdaMin or lambdaMax", matrix.order);
+  const weights = matrix.weights.map((weight) => scale(weight, side));
+  return scale(graph.apply("lambdaMax", weights, paramsOf({ ...matrix, roots: [] })), side);
 }
 
 /** A matrix that has been computed entry by entry. `name` is the call, for messages. */

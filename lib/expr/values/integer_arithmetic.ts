@@ -1,12 +1,13 @@
 /**
- * Integer arithmetic in expressions: `floor`, `ceil` and `mod`, and comparisons of integer sums with
+ * Integer arithmetic in expressions: rounding, `sign` and `mod`, and comparisons of integer sums with
  * large constants. Each is arranged so that floating-point rounding cannot move a jump.
  */
 import { ModelError } from "../../base/error.ts";
 import { EVALUATION_ERROR, LARGE_MAGNITUDE, ROW_ROUNDING } from "../../base/tolerances.ts";
-import { type Affine, constant, isConstant, scale, subtract } from "../graph/affine.ts";
+import { type Affine, constant, isConstant, scale, shift, subtract } from "../graph/affine.ts";
 import type { Graph } from "../graph/graph.ts";
-import { compared, FALSE, TRUE } from "../graph/truth.ts";
+import { allOf, compared, FALSE, TRUE } from "../graph/truth.ts";
+import { mathjsFunction } from "../syntax/mathjs.ts";
 import type { Comparison } from "../syntax/syntax.ts";
 import type { Algebra } from "./algebra.ts";
 
@@ -14,6 +15,8 @@ import type { Algebra } from "./algebra.ts";
 const MAX_DENOMINATOR = 1e7;
 /** The default of mathjs's `relTol`: the share of a number within which it counts as an integer. */
 const MATHJS_REL_TOL = 1e-12;
+/** mathjs rounds to at most this many decimals. */
+const MAX_DECIMALS = 15;
 
 /** The least q that makes q·number an integer but for rounding, by continued fractions, or NaN. */
 function denominatorOf(number: number): number {
@@ -66,6 +69,38 @@ export function floor(graph: Graph, u: Affine): Affine {
 /** ⌈u⌉, as 0 − ⌊−u⌋, which is never -0. */
 export function ceil(graph: Graph, u: Affine): Affine {
   return subtract(constant(0), floor(graph, scale(u, -1)));
+}
+
+/** The nearest number with so many decimals. As in mathjs, a tie goes away from 0. */
+export function round(algebra: Algebra, u: Affine, decimals: number): Affine {
+  if (!Number.isInteger(decimals) || decimals < 0 || decimals > MAX_DECIMALS) {
+    throw new ModelError(
+      `the number of decimals must be a whole number from 0 to ${MAX_DECIMALS}, but got ${decimals}.`,
+    );
+  }
+  if (isConstant(u)) return constant(mathjsFunction("round")(u.constant, decimals) as number + 0);
+  const unit = 10 ** decimals;
+  return algebra.divide(nearestInteger(algebra, scale(u, unit)), constant(unit));
+}
+
+function nearestInteger(algebra: Algebra, u: Affine): Affine {
+  const { graph } = algebra;
+  const [low, high] = algebra.rangeOf(u);
+  if (high <= 0) return ceil(graph, shift(u, -0.5));
+  const raised = shift(u, 0.5);
+  const tiesUp = floor(graph, raised);
+  if (low >= 0) return tiesUp;
+  const isNegativeTie = allOf(graph, [
+    compared(graph, tiesUp, "<=", constant(0)),
+    compared(graph, raised, "<=", tiesUp),
+  ]);
+  return subtract(tiesUp, isNegativeTie);
+}
+
+/** 1, 0 or -1. */
+export function sign({ graph }: Algebra, u: Affine): Affine {
+  if (isConstant(u)) return constant(Math.sign(u.constant) + 0);
+  return subtract(compared(graph, u, ">", constant(0)), compared(graph, u, "<", constant(0)));
 }
 
 /** a − b·⌊a / b⌋ for a constant b. As in mathjs, it has the sign of b, and is a where b is 0. */

@@ -69,7 +69,7 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
     if (isDecreasing) return [-Infinity, 0];
     return op === "norm" ? [-1, 1] : UNBOUNDED_TAILS;
   };
-  return {
+  const curve: Curve = {
     sign,
     evaluate(u, g) {
       const value = fn.value(u, n, p);
@@ -77,7 +77,8 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
       for (let k = 0; k < n; k++) g[k] *= sign;
       return sign * value;
     },
-    isHomogeneous: isPerspective || op === "norm" || (op === "product" && sumsToOne(p)),
+    isHomogeneous: isPerspective || op === "norm" || op === "lambdaMax" ||
+      (op === "product" && sumsToOne(p)),
     isEuclidean: op === "norm" && p[0] === 2,
     hasApex: op === "quadOverLin",
     ratios,
@@ -111,6 +112,7 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
     tails: over.map((_, k) => tailsOf(k)),
     drift: jointDrift(op, sign, over),
   };
+  return fn.hasNoHessian ? { ...curve, rank: undefined, hessianFactor: undefined } : curve;
 }
 
 function jointDrift(op: JointName, sign: number, over: readonly Interval[]): Curve["drift"] {

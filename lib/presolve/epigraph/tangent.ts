@@ -8,7 +8,7 @@
  * towards an interior point, where the sum is smooth. By convexity, a tangent plane at any point of
  * the region where the sum is convex is an underestimate in all of that region.
  */
-import { isNonsmooth } from "../../expr/functions/registry.ts";
+import { hasHessian, isNonsmooth } from "../../expr/functions/registry.ts";
 import { seededRandom } from "../../base/random.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, term } from "../../expr/graph/affine.ts";
@@ -46,7 +46,7 @@ export function hasKink(problem: Problem, sum: Affine): boolean {
     return low <= edge && edge <= high;
   };
   return nodesIn(problem, sum).some((node) =>
-    isNonsmooth(node.op) || node.args.some((_, k) => canReachEdge(node, k))
+    isNonsmooth(node.op) || !hasHessian(node.op) || node.args.some((_, k) => canReachEdge(node, k))
   );
 }
 

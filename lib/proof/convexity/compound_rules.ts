@@ -7,8 +7,8 @@
  * Argument: these facts hold in any number of variables (Boyd and Vandenberghe, 2004, chapter 3).
  *
  * - Sums, products and positive powers of log-convex functions are log-convex. Such a function is
- *   convex, and so is its log. Exponentials, cosh and negative powers of affine forms are
- *   log-convex.
+ *   convex, and so is its log. Exponentials, cosh, factorials and negative powers of affine
+ *   forms are log-convex.
  * - For p < 1 and u ≥ 0, the power mean (Σ w·u^p)^(1/p) is concave. So its negative powers are
  *   convex, and its powers up to 1 are concave.
  * - The perspective of the convex log-sum-exp is convex.
@@ -45,7 +45,7 @@ export class CompoundRules {
   }
 
   private isLogConvexNode({ op, args, params }: GraphNode, depth = 0): boolean {
-    if (op === "exp" || op === "cosh") return isLinear(args[0]);
+    if (op === "exp" || op === "cosh" || op === "factorial") return isLinear(args[0]);
     return (op === "pow" || op === "product") &&
       args.every((arg, k) =>
         params[k] < 0 ? this.isNonNegativeAffine(arg) : this.isLogConvex(arg, depth + 1)

@@ -13,6 +13,7 @@ import { finish } from "../../base/task.ts";
 import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
+import { erf, ERF_SLOPE } from "../../expr/functions/special.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { asAffine, type Coordinates, MAX_COORDINATES } from "./coordinates.ts";
@@ -110,6 +111,11 @@ export class Expansion {
       case "atan": {
         const slope = this.power(sum([UNIT, product(u, u)]), ONE.negated());
         return this.call(op, u, (over) => increasing(Math.atan, 0, over), () => slope);
+      }
+      case "erf": {
+        const slope = scaled(this.exp(negated(product(u, u))), Rational.of(ERF_SLOPE));
+        const value = (at: number): number => erf.value(at, 0);
+        return this.call(op, u, (over) => increasing(value, 0, over), () => slope);
       }
       case "sin":
         return this.sine(u);

@@ -4,7 +4,7 @@
  */
 import { DENSE_TERM_ENTRIES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
-import { isPiecewiseLinear } from "../../expr/functions/registry.ts";
+import { hasHessian } from "../../expr/functions/registry.ts";
 import { pencilOf } from "../../expr/functions/spectral.ts";
 import { isSpectral, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
@@ -49,7 +49,7 @@ export function structureOf(problem: Problem): Structure {
     .filter((id) => id >= FIRST_NODE).map((id) => nodes[id - FIRST_NODE]);
   const isCoupled = used.some(({ args }) => args.length > 1 || args[0].ids.length > 1);
   const discreteCount = free.filter((j) => isDiscrete(domains[j])).length;
-  const smooth = used.filter(({ op }) => !isPiecewiseLinear(op));
+  const smooth = used.filter(({ op }) => hasHessian(op));
   const isSmooth = !isConvexOnlyInRows(problem) &&
     ![cost, ...nonlinear].some(({ sum }) => hasKinkInConvexSum(problem, sum));
   const hasManyTerms = isSmooth && used.every(({ op }) => op !== "convexSum") &&

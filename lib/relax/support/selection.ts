@@ -346,7 +346,7 @@ function isTwoValued({ domains, lower, upper }: Problem, j: number): boolean {
 /** Whether a term is convex everywhere, and is smooth or has the one kink of two linear pieces. */
 function isLossTerm({ op, args, params, weight }: LossTerm): boolean {
   const fn = FUNCTIONS[op];
-  const isSmooth = !fn.isPiecewiseLinear && !fn.hasKinkAtZero;
+  const isSmooth = !fn.isPiecewiseLinear && !fn.hasKinkAtZero && !fn.hasNoHessian;
   const isKink = op === "abs" || (op === "max" && args.length === 2);
   return weight > 0 && (isSmooth || isKink) && fn.isConvexEverywhere?.(params) === true &&
     args.every(isLinear);
