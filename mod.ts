@@ -51,6 +51,7 @@ export type {
   Like,
   PartialValues,
   Shaped,
+  SizedBy,
   Some,
   SymbolicGradient,
   ValuesOf,

@@ -107,3 +107,14 @@ export function applicants(count: number, seed: number): Record<string, number>[
     return { age, income, usage, late, tenure, owner, bad };
   });
 }
+
+/** A depot's orders, each with its day and its count of parcels. Day 1 is Monday, 2 March 2026. */
+export function orders(days: number, seed: number): { day: string; parcels: number }[] {
+  const random = seededRandom(seed);
+  const ordersByWeekday = [260, 215, 200, 230, 310, 150, 60];
+  return Array.from({ length: days }, (_, k) => {
+    const day = new Date(Date.UTC(2026, 2, 2 + k)).toISOString().slice(0, 10);
+    const count = Math.round(ordersByWeekday[k % 7] * Math.exp(0.1 * normal(random)));
+    return Array.from({ length: count }, () => ({ day, parcels: 1 + Math.floor(4 * random()) }));
+  }).flat();
+}

@@ -10,7 +10,7 @@ import type { Variant } from "./runs/series.ts";
 import { sensitivities } from "./runs/sensitivity.ts";
 import { paretoFront } from "./runs/pareto.ts";
 import { checkPoint } from "./solving/check.ts";
-import { withShortStacks } from "./solving/public_errors.ts";
+import { withShortStacks } from "../base/short_stacks.ts";
 import { AmbiguityError, locate, ModelError, show } from "../base/error.ts";
 import { finish, type Task } from "../base/task.ts";
 import { readModelFile } from "../formats/files/disk.ts";

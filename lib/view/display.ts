@@ -43,8 +43,8 @@ export function addDisplay<T extends object>(target: T, viewOf: (self: T) => Vie
   });
 }
 
-/** Makes an object show as its view in Jupyter only. A list then still prints as a list. */
-export function addNotebookDisplay<T extends object>(target: T, viewOf: (self: T) => View): T {
+/** Makes an object show as its view in Jupyter only. */
+function addNotebookDisplay<T extends object>(target: T, viewOf: (self: T) => View): T {
   return addHidden(target, {
     [Symbol.for("Jupyter.display")](this: T): MimeBundle | Promise<MimeBundle> {
       const view = viewOf(this);
@@ -53,6 +53,22 @@ export function addNotebookDisplay<T extends object>(target: T, viewOf: (self: T
       return rich instanceof Promise ? rich.then(withText) : withText(rich);
     },
   });
+}
+
+/** The methods of an array that give some of its items, or all in another order. */
+const SELECTORS = ["filter", "slice", "toReversed", "toSorted"] as const;
+
+/**
+ * Makes a list show as its view in Jupyter, and likewise any selection from it. In all else it stays
+ * a plain array, so the view is of its contents at that time.
+ */
+export function addListDisplay<T extends readonly object[]>(list: T, viewOf: (self: T) => View): T {
+  const selectors = SELECTORS.map((name) => [
+    name,
+    (...args: unknown[]): T =>
+      addListDisplay(Reflect.apply(Array.prototype[name], list, args), viewOf),
+  ]);
+  return addHidden(addNotebookDisplay(list, viewOf), Object.fromEntries(selectors));
 }
 
 /**

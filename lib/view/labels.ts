@@ -16,9 +16,7 @@ const MAX_DEPTH = 3;
  */
 export function distinctLabels(texts: readonly string[], length: number): string[] {
   const different = [...new Set(texts)];
-  const dated = withShortDates(different);
-  const areApart = new Set(dated).size === different.length;
-  const labels = numbered(cutApart(areApart ? dated : different, length, 0));
+  const labels = numbered(cutApart(withShortDates(different), length, 0));
   const byText = new Map(different.map((text, k) => [text, labels[k]]));
   return texts.map((text) => byText.get(text)!);
 }
@@ -26,12 +24,16 @@ export function distinctLabels(texts: readonly string[], length: number): string
 /** The text of a `Date` that falls on a whole minute. The groups are its day and its time. */
 const STORED_DATE = /(\d{4}-\d\d-\d\d)T(\d\d:\d\d):00\.000(?:Z|[-+]\d\d:\d\d)/g;
 
-/** Writes each stored `Date` as "2026-04-01 14:30", or if all are midnights, as "2026-04-01". */
-function withShortDates(texts: readonly string[]): string[] {
+/**
+ * Writes each stored `Date` as "2026-04-01 14:30", or if all are midnights, as "2026-04-01". If two
+ * texts would then be the same, all stay as they are.
+ */
+export function withShortDates(texts: readonly string[]): readonly string[] {
   const areDays = texts.every((text) =>
     Array.from(text.matchAll(STORED_DATE)).every(([, , time]) => time === "00:00")
   );
-  return texts.map((text) => text.replace(STORED_DATE, areDays ? "$1" : "$1 $2"));
+  const dated = texts.map((text) => text.replace(STORED_DATE, areDays ? "$1" : "$1 $2"));
+  return new Set(dated).size === new Set(texts).size ? dated : texts;
 }
 
 /** Labels with their repeats numbered, as in "Oslo (2)". A page shows any run of spaces as one. */

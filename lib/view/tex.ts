@@ -144,7 +144,7 @@ export function nameTex(name: string): string {
   return digits ? `{${letter}_{${digits}}}` : letter;
 }
 
-/** The characters that a backslash in front does not escape. */
+/** The characters that a backslash in front does not escape. A bare dot would get a space after it. */
 const ESCAPES: Readonly<Record<string, string>> = {
   "\\": "\\backslash ",
   "<": "{\\lt}",
@@ -153,6 +153,7 @@ const ESCAPES: Readonly<Record<string, string>> = {
   "^": "{\\wedge}",
   " ": "\\ ",
   "-": "\\text{-}",
+  ".": "{.}",
 };
 
 /** In mathematics each code is set by itself, which would take an emoji or an accent apart. */
@@ -161,7 +162,7 @@ const BEYOND_LATIN = /[A-Za-z\d]?[\u0300-\uffff]+/g;
 /** Any text in upright type, with nothing left in it that TeX or HTML would act on. */
 export function uprightTex(text: string): string {
   const escaped = oneLine(text, MAX_NAME_LENGTH).replace(
-    /[\\<>~^ \-_#$%&{}]/g,
+    /[\\<>~^ \-._#$%&{}]/g,
     (character) => ESCAPES[character] ?? `{\\${character}}`,
   ).replace(BEYOND_LATIN, "\\text{$&}");
   return `\\mathrm{${escaped}}`;

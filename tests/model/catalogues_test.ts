@@ -1,6 +1,7 @@
 /** Catalogues that are expressions of data, and catalogues for each element. */
 import assert from "node:assert/strict";
 import { Model, model } from "../../mod.ts";
+import stored from "../fixtures/model_v4.json" with { type: "json" };
 import { Dice } from "../support/dice.ts";
 import { abortAfter, assertRefused } from "../support/expect.ts";
 
@@ -84,4 +85,11 @@ Deno.test("a catalogue that does not fit is refused with its place", async () =>
   await assertRefused(() => m.discrete("d", [[1, 2], []]), "values[2] is empty");
   await assertRefused(() => m.discrete("d", [[1, 2], [3]], { size: 3 }), "2 lists", "size is 3");
   await assertRefused(() => m.discrete("d", [[1, NaN], [3]]), "NaN");
+});
+
+Deno.test("a stored model of format 4 opens whole, and its checkpoint resumes", async () => {
+  const m = Model.fromJSON(stored.model);
+  assert.deepEqual(m.toJSON(), stored.model);
+  const result = await m.solve({ resume: stored.checkpoint as never });
+  assert.deepEqual([result.status, result.objective], ["optimal", 525]);
 });

@@ -1,6 +1,15 @@
 /** The notebook's loop: tables of results, sweeps, scenarios, fronts, checks and sensitivities. */
 import assert from "node:assert/strict";
-import { Model, model, ModelError, plotSweep } from "../../mod.ts";
+import {
+  Model,
+  model,
+  ModelError,
+  plotCuts,
+  plotObjective,
+  plotSearch,
+  plotSweep,
+  plotValues,
+} from "../../mod.ts";
 import { generate } from "../bench/families.ts";
 import { Dice } from "../support/dice.ts";
 import { assertRefused } from "../support/expect.ts";
@@ -62,6 +71,18 @@ Deno.test("a long table shows a short summary", async () => {
   const result = await model().binary("x", { size: 3000 }).minimize("sum(x)").solve();
   const text = shown(result.table("x"))["text/plain"];
   assert.match(text, /^3,000 rows[^]*… 2,976 more$/);
+});
+
+Deno.test("a selection from a table shows as a table, with its decimals lined up", async () => {
+  const result = await model().data({ w: [2.25, 0, 10] }).continuous("x", { size: 3 })
+    .minimize("sum(x)").subjectTo("x >= w", { name: "floor" }).solve();
+  const used = result.table(["x"]).filter(({ x }) => x !== 0).toReversed();
+  assert.deepEqual(used, [{ i: 3, x: 10 }, { i: 1, x: 2.25 }]);
+  assert.equal(shown(used)["text/plain"], "2 rows\n\n  i      x\n  3  10.00\n  1   2.25");
+  assert.match(
+    shown(result.constraints.slice(2))["text/plain"],
+    /^Constraints: 1 row, 1 binding\n\n.*\n +floor\[3\] +10 +0 +1$/,
+  );
 });
 
 Deno.test("a sweep takes every combination of data of any shape", async () => {
@@ -171,8 +192,9 @@ Deno.test("a front needs two objectives that end, and may have no point", async 
   await assertRefused(() => line().thenMaximize("x").pareto(), "has no end");
   await assertRefused(() => line().thenMinimize("x").pareto({ points: 1 }), "2 or more");
   assert.equal((await line().thenMinimize("2*x").pareto()).runs.length, 1);
-  const { runs } = await line().thenMinimize("x").subjectTo("x <= -1").pareto();
-  assert.deepEqual(runs.map(({ result }) => result.status), ["infeasible"]);
+  const empty = await line().thenMinimize("x").subjectTo("x <= -1").pareto();
+  assert.deepEqual(empty.runs.map(({ result }) => result.status), ["infeasible"]);
+  assert.match(String(empty), /^Pareto front: 0 points \(1 infeasible\)/);
 });
 
 Deno.test("check names each row and domain that a point misses", async () => {
@@ -216,6 +238,16 @@ Deno.test("a sensitivity is the change of a new solve", async () => {
   await assertRefused(() => rows.sensitivity({ by: -1 }), "by must be");
 });
 
+Deno.test("a sensitivity finds a dated row by the name that its table shows", async () => {
+  const plan = model().data({ days: [new Date("2026-03-02"), new Date("2026-03-03")] })
+    .integer("x", { over: "days" }).minimize("x[1] + 3*x[2]").subjectTo("x >= 5", { name: "need" });
+  const { constraints } = await plan.solve();
+  assert.ok(shown(constraints)["text/plain"].includes("need[2026-03-03] "));
+  const found = await plan.sensitivity({ names: ["need[2026-03-03]", constraints[0].name] });
+  assert.deepEqual(found.map(({ change }) => change), [-3, -1]);
+  assert.match(shown(found)["text/plain"], /^The change of the optimum, with each loosened by 1\n/);
+});
+
 Deno.test("a limit says what stopped the solve", async () => {
   const hard = Model.fromJSON(generate("lsq", 100));
   assert.equal((await hard.solve({ timeLimit: 0 })).stoppedBy, "timeLimit");
@@ -228,10 +260,16 @@ Deno.test("a limit says what stopped the solve", async () => {
 
 Deno.test("an error's stack starts at the user's call", async () => {
   const result = await shop().solve();
+  const sweep = await shop().sweep("room", [3]);
   const calls = [
     () => shop().subjectTo("sum(nn) <= 1"),
     () => Model.fromJSON({ variables: 3 }),
     () => result.value("nn"),
+    () => plotValues(result, "nn"),
+    () => plotObjective(result, { by: "node" as never }),
+    () => plotCuts({}),
+    () => plotSearch(sweep as never),
+    () => plotSweep(sweep, "nn"),
     async () => await shop().scenarios({ a: { bonus: [1, 2, 3] } }),
   ];
   for (const call of calls) {

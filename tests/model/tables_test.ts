@@ -76,7 +76,7 @@ Deno.test("arrays work in fix, start, gradients, checkpoints and LP text", async
   );
   await inTempDir(async (folder) => {
     await Deno.writeTextFile(`${folder}/m.lp`, await m.toLP());
-    assert.equal((await (await Model.fromFile(`${folder}/m.lp`)).solve()).values["X(2,2)"], 3);
+    assert.equal((await (await Model.fromFile(`${folder}/m.lp`)).solve()).values["X(South,b)"], 3);
   });
 });
 
@@ -94,7 +94,7 @@ Deno.test("bad declarations, tables and definitions leave the model as it was", 
     [() => m.integer("Y", { size: [2, 3], max: [1, [1, "x", 3]] }), 'max[2, 2] is "x"'],
     [() => m.binary("Y", { size: [2, 3], labels: [["a"], null] }), "dimension 1 has 2"],
     [() => m.fix({ X: [[1, 2], null] }), "X[1] has 2 elements"],
-    [() => m.fix({ X: [null, [0, 0, 10]] }), "X[2, 3] cannot be 10"],
+    [() => m.fix({ X: [null, [0, 0, 10]] }), "X[South, c] cannot be 10"],
     [
       () => m.clone().data({ cube: [[[1], [2]], [[3]]] }).minimize("sum(cube)"),
       '"cube"',

@@ -385,11 +385,9 @@ export function spaceOf(variables: readonly Variable[]): Space {
   };
 }
 
-/**
- * The name of element `k` in messages: `x[2]`, or `x[Oslo]` if its keys come from the data.
- */
-export function labelOf({ json: { name, labels }, shape, axes }: Variable, k: number): string {
-  return indexed(name, labelsAt(positionOf(k, shape), labels === undefined ? axes : []));
+/** The name of element `k` in messages and files: `x[2]`, or `x[Oslo]` if it has a key or a label. */
+export function labelOf({ json: { name }, shape, axes }: Variable, k: number): string {
+  return indexed(name, labelsAt(positionOf(k, shape), axes));
 }
 
 /**

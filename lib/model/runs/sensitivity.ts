@@ -7,6 +7,7 @@ import { finish } from "../../base/task.ts";
 import { asList, readRecord } from "../../formats/validate.ts";
 import type { Result } from "../../problem/record/result.ts";
 import type { Sensitivity } from "../../problem/record/sweep.ts";
+import { withShortDates } from "../../view/labels.ts";
 import { presentRecords } from "../../view/results/records_view.ts";
 import { rowName } from "../solving/report.ts";
 import { readAmount } from "../statements/goals.ts";
@@ -48,7 +49,7 @@ export async function sensitivities(
       const status = [result, base].find(({ status }) => status !== "optimal")?.status;
       found.push({ name: target.name, change: changeOf(base, result), ...status && { status } });
     }
-    return presentRecords(found);
+    return presentRecords(found, `The change of the optimum, with each loosened by ${amount}`);
   });
 }
 
@@ -62,13 +63,14 @@ function defaultTargets(constraints: readonly Statement[]): Target[] {
   }));
 }
 
-/** The one row of an array constraint that has this name, such as `cap[Oslo]`. */
+/** The one row of an array constraint that has this name, such as `cap[Oslo]`. A date may be written as tables show it. */
 function rowNamed({ definition, compilation }: Variant, name: unknown): Target | undefined {
   for (const statement of definition.constraints) {
     const own = statement.name ?? statement.text;
     if (typeof name !== "string" || !name.startsWith(`${own}[`)) continue;
     const lowered = finish(compilation.constraint(statement));
-    const row = lowered.rows.findIndex((_, i) => rowName(own, lowered, i) === name);
+    const rowNames = lowered.rows.map((_, i) => rowName(own, lowered, i));
+    const row = (rowNames.includes(name) ? rowNames : withShortDates(rowNames)).indexOf(name);
     if (row >= 0) return { name, statements: [statement], row };
   }
 }

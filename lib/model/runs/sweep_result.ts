@@ -1,9 +1,9 @@
 /** Gives the runs of a sweep their table and their display. */
+import { withShortStacks } from "../../base/short_stacks.ts";
 import type { Sweep } from "../../problem/record/sweep.ts";
 import { addHidden } from "../../view/display.ts";
 import { presentRecords } from "../../view/results/records_view.ts";
 import { presentSweep } from "../../view/results/sweep_view.ts";
-import { withShortStacks } from "../solving/public_errors.ts";
 import { namedExpressions, unusedName } from "../solving/tables.ts";
 
 /** `isFront` says that the runs' `changes` are the two objectives. */

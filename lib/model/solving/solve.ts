@@ -3,14 +3,11 @@
  * options, compiles the model, runs the solver under its limits, and puts the solver's plain
  * numbers back into the model's names, sense and constant.
  */
-import { withShortStacks } from "./public_errors.ts";
-import { nest } from "../../formats/shapes.ts";
-import { solvedModelOf } from "./solved_model.ts";
-import { tableOf } from "./tables.ts";
-import { evaluatorAt } from "../compiled/expression_values.ts";
 import { defer, once } from "../../base/deferred.ts";
 import { grouped, ModelError, show } from "../../base/error.ts";
+import { withShortStacks } from "../../base/short_stacks.ts";
 import type { Task } from "../../base/task.ts";
+import { nest } from "../../formats/shapes.ts";
 import type { Formulation } from "../../problem/problem.ts";
 import {
   type ConstraintReport,
@@ -39,6 +36,8 @@ import {
   flattenPoint,
   stagesOf,
 } from "../compiled/compilation.ts";
+import { evaluatorAt } from "../compiled/expression_values.ts";
+import { identify, isIdentifiedBy } from "../compiled/identity.ts";
 import {
   domainValueOf,
   fixedValue,
@@ -46,12 +45,13 @@ import {
   relaxed,
   type Variable,
 } from "../declarations/variables.ts";
-import { identify, isIdentifiedBy } from "../compiled/identity.ts";
+import type { Statement } from "../statements/statement.ts";
 import { LazyConstraints } from "./lazy_rows.ts";
-import { ResultTranslator } from "./result_translator.ts";
 import { planFrom, type SolveOptions } from "./options.ts";
 import { reportConflict, reportConstraints, reportScalars } from "./report.ts";
-import type { Statement } from "../statements/statement.ts";
+import { ResultTranslator } from "./result_translator.ts";
+import { solvedModelOf } from "./solved_model.ts";
+import { tableOf } from "./tables.ts";
 
 /** The bytes of heap that a row of two variables takes during a solve, in all its copies. */
 const BYTES_PER_SOLVED_ROW = 1100;

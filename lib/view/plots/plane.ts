@@ -8,9 +8,9 @@ import { extent } from "../../base/lists.ts";
 import { UPDATE_NOISE } from "../../base/tolerances.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, isLinear, scale } from "../../expr/graph/affine.ts";
-import { Checker } from "../../proof/checker.ts";
 import { ceilIn, countIn, floorIn, isDiscrete, spacing } from "../../problem/domain.ts";
 import { type Formulation, unfixedVariables } from "../../problem/problem.ts";
+import { Checker } from "../../proof/checker.ts";
 import { AXIS_PADDING } from "../sizes.ts";
 
 /** A point (x, y), or a range (low, high). A window is one range for each axis. */

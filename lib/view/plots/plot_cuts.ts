@@ -3,6 +3,7 @@
  * incumbent.
  */
 import { extent } from "../../base/lists.ts";
+import { withShortStack } from "../../base/short_stacks.ts";
 import type { Counts, CutKind } from "../../problem/record/result.ts";
 import { COLOURS } from "../colours.ts";
 import { MAX_MARKERS } from "../sizes.ts";
@@ -77,6 +78,10 @@ const WORK: Subject = {
  * the nodes and LPs that the step took. A panel with nothing of its own to show is left out.
  */
 export function plotCuts(results: Runs): Figure {
+  return withShortStack(plotCuts, () => cutsFigure(results));
+}
+
+function cutsFigure(results: Runs): Figure {
   const runs = readRuns(results, "plotCuts");
   const title = "Cuts and work by step";
   const drawn = runs.filter(({ result: { stats } }) => stats.cuts || stats.nodes || stats.lps);

@@ -5,6 +5,7 @@
  */
 import { ModelError, show } from "../../base/error.ts";
 import { extent, groupBy } from "../../base/lists.ts";
+import { withShortStack } from "../../base/short_stacks.ts";
 import { FEASIBILITY, MIXED_GAP } from "../../base/tolerances.ts";
 import { relativeGap } from "../../problem/record/result.ts";
 import { upTo } from "../arrays.ts";
@@ -45,6 +46,10 @@ export interface ObjectivePlotOptions {
  * ```
  */
 export function plotObjective(results: Runs, options: ObjectivePlotOptions = {}): Figure {
+  return withShortStack(plotObjective, () => objectiveFigure(results, options));
+}
+
+function objectiveFigure(results: Runs, options: ObjectivePlotOptions): Figure {
   const { by = "step", ...others } = options;
   if ((by !== "step" && by !== "time") || Object.keys(others).length) {
     throw new ModelError(

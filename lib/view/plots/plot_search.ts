@@ -5,6 +5,7 @@
  */
 import { ModelError } from "../../base/error.ts";
 import { extent } from "../../base/lists.ts";
+import { withShortStack } from "../../base/short_stacks.ts";
 import type { Cut, Result, Step, Values } from "../../problem/record/result.ts";
 import { AXIS_LINE, COLOURS, INK } from "../colours.ts";
 import { distinctLabels } from "../labels.ts";
@@ -31,6 +32,10 @@ import { SOLVED_MODELS } from "./solved_model.ts";
  * path of incumbents. A slider adds the cuts step by step.
  */
 export function plotSearch(result: Result<unknown>): Figure {
+  return withShortStack(plotSearch, () => searchFigure(result));
+}
+
+function searchFigure(result: Result<unknown>): Figure {
   const runs = readRuns(result, "plotSearch");
   const scene = SOLVED_MODELS.get(result);
   if (!scene) {

@@ -4,6 +4,8 @@
  */
 import { ModelError, show, suggest } from "../../base/error.ts";
 import { extent } from "../../base/lists.ts";
+import { withShortStack } from "../../base/short_stacks.ts";
+import type { Query } from "../../problem/record/result.ts";
 import { upTo, zeroTest } from "../arrays.ts";
 import { COLOURS, INK, SHADES } from "../colours.ts";
 import { distinctLabels } from "../labels.ts";
@@ -42,8 +44,6 @@ export interface ValuesPlotOptions {
 }
 
 type Kind = NonNullable<ValuesPlotOptions["kind"]>;
-/** Text, or a mathjs node. */
-type Plotted = string | { readonly type: string };
 
 const KINDS = ["bars", "stack", "lines", "grid"];
 /** The height in pixels of a panel of bars or lines: alone, and as one of several. */
@@ -64,8 +64,16 @@ const PIXELS_PER_KEY_CHARACTER = 4;
  */
 export function plotValues(
   results: Runs,
-  expr: Plotted | readonly Plotted[],
+  expr: Query | readonly Query[],
   options: ValuesPlotOptions = {},
+): Figure {
+  return withShortStack(plotValues, () => valuesFigure(results, expr, options));
+}
+
+function valuesFigure(
+  results: Runs,
+  expr: Query | readonly Query[],
+  options: ValuesPlotOptions,
 ): Figure {
   const runs = readRuns(results, "plotValues");
   const copy = runs.find(({ result }) => !SOLVED_MODELS.has(result));

@@ -8,7 +8,7 @@ import { extent } from "../../base/lists.ts";
 import { UPDATE_NOISE } from "../../base/tolerances.ts";
 import type { ConstraintReport } from "../../problem/record/result.ts";
 import { upTo } from "../arrays.ts";
-import { addNotebookDisplay, type Report, reportView, tableOfColumns } from "../display.ts";
+import { addListDisplay, type Report, reportView, tableOfColumns } from "../display.ts";
 import { distinctLabels } from "../labels.ts";
 import type { Block } from "../plots/solved_model.ts";
 import { MAX_CELL_LENGTH, MAX_LISTED, MAX_SUMMARY_ROWS, SCALAR_DIGITS } from "../sizes.ts";
@@ -33,11 +33,11 @@ const DEFERRED_PRICES =
 
 /** Makes the list `result.constraints` show as a table in a notebook. */
 export function presentConstraints(
-  rows: ConstraintReport[],
+  all: ConstraintReport[],
   blocks: readonly Block[],
 ): ConstraintReport[] {
-  return addNotebookDisplay(rows, () => {
-    // The user may have sorted the list, so each row is looked up among the blocks.
+  return addListDisplay(all, (rows) => {
+    // The user may have sorted or filtered the list, so each row is looked up among the blocks.
     const shown = rows.slice(0, shownCount(rows.length, MAX_LISTED));
     const lines = new Map<ConstraintReport, Line>(shown.map((row) => [row, row]));
     for (const block of blocks) {

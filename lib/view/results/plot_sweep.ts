@@ -4,6 +4,7 @@
  */
 import { grouped, ModelError, show } from "../../base/error.ts";
 import { groupBy } from "../../base/lists.ts";
+import { withShortStack } from "../../base/short_stacks.ts";
 import type { Query, Result } from "../../problem/record/result.ts";
 import type { Sweep, SweepRun } from "../../problem/record/sweep.ts";
 import { labelsOf, upTo } from "../arrays.ts";
@@ -41,6 +42,10 @@ const SYMBOLS = { infeasible: "x", unbounded: "triangle-down", limit: "circle-op
  * its objective.
  */
 export function plotSweep(sweep: Sweep<unknown>, expr?: Query | readonly Query[]): Figure {
+  return withShortStack(plotSweep, () => sweepFigure(sweep, expr));
+}
+
+function sweepFigure(sweep: Sweep<unknown>, expr?: Query | readonly Query[]): Figure {
   if (!Array.isArray(sweep?.runs)) {
     throw new ModelError(`plotSweep takes what sweep() returns, but got ${show(sweep)}.`);
   }

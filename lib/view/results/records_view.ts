@@ -1,25 +1,20 @@
 /** Shows a list of plain records as a table, with a column for each field. */
-import { distinctLabels } from "../labels.ts";
 import { counted, grouped } from "../../base/error.ts";
-import { addHidden, reportView, type Table } from "../display.ts";
+import { addListDisplay, reportView, type Table } from "../display.ts";
+import { distinctLabels } from "../labels.ts";
 import { MAX_CELL_LENGTH, MAX_GRID_SIDE } from "../sizes.ts";
-import { firstOf, formatNumber, shownOf } from "../text.ts";
+import { firstOf, formatColumn, formatNumber, shownOf } from "../text.ts";
 
 /** A cell that holds a list or a record shows this many of its items. */
 const MAX_ITEMS_IN_CELL = 6;
 
-/**
- * Makes an array show as a table in a notebook. In all else it stays a plain array, so the table is
- * of its contents at that time.
- */
-export function presentRecords<T extends readonly object[]>(records: T): T {
-  return addHidden(records, {
-    [Symbol.for("Jupyter.display")](): Record<string, unknown> {
-      const tables = records.length ? [recordTable(records)] : [];
-      const view = reportView([counted(records.length, "row"), ...tables]);
-      return { ...view.rich(), "text/plain": view.text() };
-    },
-  });
+/** Makes an array show as a table in a notebook, under a `heading` or else its count of rows. */
+export function presentRecords<T extends readonly object[]>(records: T, heading?: string): T {
+  return addListDisplay(records, (shown) =>
+    reportView([
+      heading ?? counted(shown.length, "row"),
+      ...shown.length ? [recordTable(shown)] : [],
+    ]));
 }
 
 /** The first records, as rows of text under their fields' names. */
@@ -31,7 +26,7 @@ export function recordTable(records: readonly object[]): Table {
   const shown = fields.slice(0, MAX_GRID_SIDE);
   const columns = distinctLabels(shown, MAX_CELL_LENGTH).map((name, j) => [
     name,
-    ...distinctLabels(first.map((record) => cellText(record.get(shown[j]))), MAX_CELL_LENGTH),
+    ...distinctLabels(columnText(first.map((record) => record.get(shown[j]))), MAX_CELL_LENGTH),
   ]);
   if (fields.length > shown.length) {
     columns.push([`… ${grouped(fields.length - shown.length)} more`, ...first.map(() => "…")]);
@@ -41,6 +36,12 @@ export function recordTable(records: readonly object[]): Table {
     rowAt(0),
     ...shownOf(records.length, MAX_GRID_SIDE, (k) => rowAt(k + 1), (note) => [note]),
   ];
+}
+
+/** The cells of one column as text. Its numbers get the same decimals, so that they line up. */
+function columnText(cells: readonly unknown[]): string[] {
+  const numbers = formatColumn(cells.map((cell) => typeof cell === "number" ? cell : 0));
+  return cells.map((cell, k) => typeof cell === "number" ? numbers[k] : cellText(cell));
 }
 
 /** Any cell of a user's data as short text. A gap is blank. */

@@ -24,8 +24,9 @@ export function presentSweep(sweep: Sweep, isFront: boolean): Sweep {
         "nodes ": grouped(stats.nodes),
       };
     });
+    const pointCount = runs.filter(({ result }) => result.objectives.length).length;
     const subject = isFront
-      ? `Pareto front: ${counted(runs.length, "point")}`
+      ? `Pareto front: ${counted(pointCount, "point")}`
       : `${datum === "scenario" ? "Scenarios" : `Sweep of ${oneLine(datum)}`}: ${
         counted(runs.length, "run")
       }`;

@@ -29,7 +29,7 @@ import {
 import { formatColumn, formatNumber, restNote, shownCount, shownOf } from "../text.ts";
 
 /** A list of labelled values that is longer than this, in characters, becomes a table. */
-const MAX_LINE_LENGTH = 200;
+const MAX_LINE_LENGTH = 80;
 /** A grid of `Choices` shows this many rows: more than a grid of numbers, as each row says more. */
 const MAX_CHOICE_ROWS = 60;
 /** An array counts as sparse if at most this fraction of its elements is not zero. */

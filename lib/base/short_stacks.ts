@@ -1,5 +1,10 @@
 /** Keeps the library's own frames out of the errors that users see. */
-import { ModelError } from "../../base/error.ts";
+import { ModelError } from "./error.ts";
+
+/** V8 has this method of `Error`, and the language's standard does not. */
+interface StackCapturing {
+  captureStackTrace?(error: object, callee: unknown): void;
+}
 
 /**
  * Wraps each method of an object, so that the stack of a `ModelError` starts at the user's call. Any
@@ -13,14 +18,19 @@ export function withShortStacks<T extends object>(target: T): T {
   return target;
 }
 
+/** Does the `work` of the public function `entry`, with stacks as short as `withShortStacks` gives. */
+export function withShortStack<T>(entry: (...args: never[]) => unknown, work: () => T): T {
+  try {
+    const result = work();
+    return result instanceof Promise ? result.catch(reject) as T : result;
+  } catch (error) {
+    throw fromCallerOf(entry, error);
+  }
+}
+
 function wrapped(method: (...args: unknown[]) => unknown): (...args: unknown[]) => unknown {
   function call(this: unknown, ...args: unknown[]): unknown {
-    try {
-      const result = method.apply(this, args);
-      return result instanceof Promise ? result.catch(reject) : result;
-    } catch (error) {
-      throw fromCallerOf(call, error);
-    }
+    return withShortStack(call, () => method.apply(this, args));
   }
   return Object.defineProperty(call, "name", { value: method.name });
 }
@@ -31,7 +41,7 @@ function reject(error: unknown): never {
 
 function fromCallerOf(callee: (...args: never[]) => unknown, error: unknown): unknown {
   if (error instanceof ModelError || error instanceof DOMException) {
-    Error.captureStackTrace?.(error, callee);
+    (Error as StackCapturing).captureStackTrace?.(error, callee);
   }
   return error;
 }
