@@ -105,6 +105,10 @@ Deno.test("a sweep takes every combination of data of any shape", async () => {
   await assertRefused(() => plan.sweep({ bonus: [[1, 2, 3]] }), "at bonus = [1, 2, 3]");
 });
 
+Deno.test("a sweep's figure keeps its legend, for the traces that a user adds", async () => {
+  assert.equal(plotSweep(await shop().sweep("room", [2, 3])).layout.showlegend, true);
+});
+
 Deno.test("each scenario changes the base model alone", async () => {
   const runs = await shop().scenarios({ base: {}, small: { room: 1 }, none: { stock: -1 } });
   assert.deepEqual(runs.table("sum(n)"), [

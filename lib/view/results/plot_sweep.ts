@@ -98,7 +98,6 @@ function sweepFigure(sweep: Sweep<unknown>, expr?: Query | readonly Query[]): Fi
     },
     yaxis: { ...AXIS, title: { text: escapeHtml(subject) } },
     yaxis2: { overlaying: "y", visible: false, range: [0, 1] },
-    showlegend: data.length > 1,
   });
 }
 
