@@ -3,6 +3,7 @@
  * of constraint that no relaxation holds has a handler, which the trees ask to propagate, to separate and
  * to branch. `handler_list.ts` lists the kinds. Whether a point is feasible is the checker's to say.
  */
+import type { NonconvexTerm } from "../problem/nonconvex.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import type { Context } from "../incumbents/context.ts";
 import type { Propagator } from "../presolve/rows/propagation.ts";
@@ -17,6 +18,8 @@ export type ConstraintKind = (context: Context) => ConstraintHandler | undefined
  */
 export interface ConstraintHandler {
   readonly name: string;
+  /** Nonconvex terms. The branch and cut enforces them in its own columns, by `search/spatial/`. */
+  readonly terms?: readonly NonconvexTerm[];
   /** Narrows a box to what the constraints allow. False if no point is left. */
   propagate?(box: Propagator): boolean;
   /** Rows that hold at every feasible point, and that `x` violates. */

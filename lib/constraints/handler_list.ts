@@ -1,4 +1,5 @@
 /** Every kind of constraint that has a handler, and propagation through all of them. */
+import { nonconvexHandler } from "./nonconvex.ts";
 import type { Context } from "../incumbents/context.ts";
 import type { Propagator } from "../presolve/rows/propagation.ts";
 import type { ConstraintHandler, ConstraintKind } from "./handler.ts";
@@ -8,6 +9,7 @@ import { lazyHandler } from "./lazy.ts";
 const KINDS: readonly ConstraintKind[] = [
   indicatorHandler,
   lazyHandler,
+  nonconvexHandler,
 ];
 
 export function handlersOf(context: Context): ConstraintHandler[] {

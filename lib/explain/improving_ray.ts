@@ -4,6 +4,8 @@
  * an LP can describe. This file adds the rays inside nonlinear cones, such as those of norms.
  * A ray alone proves nothing, since the problem may be infeasible: see `unboundedness.ts`.
  */
+import { LARGE_BOUND } from "../base/budgets.ts";
+import { variablesOfTerms } from "../problem/nonconvex.ts";
 import type { Program } from "../problem/program.ts";
 import { valueOf } from "../problem/column_map.ts";
 import { hasLinearTails, isUnary, UNARY, type UnaryName } from "../expr/functions/registry.ts";
@@ -26,7 +28,8 @@ import { Relaxation, ROOT_EFFORT } from "../relax/polyhedral/relaxation.ts";
 const MIN_CONE_DESCENT = 1e-3;
 
 /** A ray along which the objective is unbounded, or else one along which it only nears a limit. */
-export function* findImprovingRay(problem: Problem): Task<ImprovingRay | undefined> {
+export function* findImprovingRay(given: Problem): Task<ImprovingRay | undefined> {
+  const problem = withTermsBounded(given);
   const { nodes, cost, lower, upper } = problem;
   if (lower.every((bound, j) => upper[j] - bound !== Infinity)) return undefined;
   // An objective that is bounded below still has a ray if, like exp(-x), it has an asymptote.
@@ -41,6 +44,22 @@ export function* findImprovingRay(problem: Problem): Task<ImprovingRay | undefin
   const sample = withSampledLoss(problem);
   if (sample && !(yield* findRayOfProblem(sample))) return undefined;
   return yield* findRayOfProblem(problem);
+}
+
+/**
+ * A ray must leave the variables of nonconvex terms as they are, which any finite bounds ensure. Whether
+ * the model is unbounded in those is left to the tree.
+ */
+function withTermsBounded(problem: Problem): Problem {
+  if (!problem.nonconvex) return problem;
+  const lower = problem.lower.slice();
+  const upper = problem.upper.slice();
+  for (const j of variablesOfTerms(problem.nonconvex.terms)) {
+    const near = clamp(0, lower[j], upper[j]);
+    if (lower[j] === -Infinity) lower[j] = near - LARGE_BOUND;
+    if (upper[j] === Infinity) upper[j] = near + LARGE_BOUND;
+  }
+  return { ...problem, lower, upper };
 }
 
 /**

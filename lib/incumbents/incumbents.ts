@@ -94,6 +94,11 @@ export class Incumbents {
     return this.pool.points[0];
   }
 
+  /** The point in the pool with the same discrete values as `x`. */
+  pointLike(x: Float64Array): Point | undefined {
+    return this.points[this.pool.rankOfLike(x)];
+  }
+
   /** The objective that a point must beat to be kept. */
   get worst(): number {
     return this.pool.worst;

@@ -31,16 +31,23 @@ export class Pool {
     return this.points.length < this.goal.count ? Infinity : this.points.at(-1)!.objective;
   }
 
+  /** The rank of the point with the same discrete values as `x`, or -1. */
+  rankOfLike(x: Float64Array): number {
+    const { points, comparedCount } = this;
+    const { domains } = this.problem;
+    return points.findIndex(({ values }) =>
+      values.every((value, j) => value === x[j] || j >= comparedCount || !isDiscrete(domains[j]))
+    );
+  }
+
   /**
    * Keeps a copy of a point that beats `worst`. Returns its rank from 0, or -1 if the pool has a
    * point with the same discrete values that is at least as good.
    */
   insert(x: Float64Array, objective: number): number {
-    const { points, comparedCount } = this;
-    const { domains, firstDerived } = this.problem;
-    const duplicate = points.findIndex(({ values }) =>
-      values.every((value, j) => value === x[j] || j >= comparedCount || !isDiscrete(domains[j]))
-    );
+    const { points } = this;
+    const { firstDerived } = this.problem;
+    const duplicate = this.rankOfLike(x);
     if (duplicate >= 0) {
       if (points[duplicate].objective <= objective) return -1;
       points.splice(duplicate, 1);

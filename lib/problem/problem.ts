@@ -3,7 +3,7 @@
  *
  * 1. A `Formulation` is any model in numbers: variables, an objective and `Condition`s. It may hold
  *    logic and need not be convex. The original model is one, and presolve rules make others.
- * 2. A `Problem` is a formulation that has passed the check of convexity. It also holds its
+ * 2. A `Problem` is a formulation that has been through the check of convexity. It also holds its
  *    objective and constraints in the form that relaxations need. Engines search a problem.
  * 3. A `Program`, in `program.ts`, is a problem in epigraph form, for LPs and interior point
  *    methods.
@@ -14,6 +14,7 @@
  *
  * None of these types holds a closure, so that a worker can be sent a copy. None is ever modified.
  */
+import type { Nonconvex } from "./nonconvex.ts";
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { MAX_COPIED_ITEMS } from "../base/budgets.ts";
 import { FINE_FEASIBILITY } from "../base/tolerances.ts";
@@ -149,7 +150,7 @@ export interface Lattice {
 }
 
 /**
- * A convex formulation, ready for a search. It states the model in two views:
+ * A formulation in convex parts, ready for a search. It states the model in two views:
  *
  * | View        | Objective   | Constraints            | Read by                        |
  * | ----------- | ----------- | ---------------------- | ------------------------------ |
@@ -177,6 +178,8 @@ export interface Problem extends Formulation {
   readonly rows: readonly LinearRow[];
   /** The nonlinear constraints. Each of these functions is at most 0. */
   readonly nonlinear: readonly ConvexFunction[];
+  /** Set if `cost`, `rows` and `nonlinear` are only a relaxation, which these terms complete. */
+  readonly nonconvex?: Nonconvex;
   /** Whether the bounds and rows alone are infeasible. The relaxation view is then incomplete. */
   readonly isInfeasible: boolean;
   /** Whether rows may be added during the search, which rules out every dual reduction. */
@@ -253,9 +256,10 @@ export function unfixedVariables({ lower, upper }: Box): number[] {
   return free;
 }
 
-/** Whether some continuous variable is not fixed. */
-export function hasContinuous(formulation: Formulation): boolean {
-  return unfixedVariables(formulation).some((j) => !isDiscrete(formulation.domains[j]));
+/** Whether some continuous variable is not fixed. Those that stand for nonconvex terms do not count. */
+export function hasContinuous(formulation: Formulation & Pick<Problem, "nonconvex">): boolean {
+  const end = formulation.nonconvex?.firstAuxiliary ?? Infinity;
+  return unfixedVariables(formulation).some((j) => j < end && !isDiscrete(formulation.domains[j]));
 }
 
 /** The point of the space that is nearest to the origin. */

@@ -109,6 +109,11 @@ export interface Lifting {
   readonly units: readonly number[];
 }
 
+/** Marks a column that the model constrains in a way that is not shown, so that no dual reduction may fix it. */
+export const PINNED = 1;
+/** Marks a column of a nonconvex term. It is pinned, and no substitution may eliminate it either. */
+export const IRREPLACEABLE = 2;
+
 /** The program at the top of this file. */
 export interface Program extends Lifting {
   readonly lower: Float64Array;
@@ -126,10 +131,7 @@ export interface Program extends Lifting {
    * Columns before this one are the problem's variables. Lifting added the rest, all continuous.
    */
   readonly firstAuxiliary: number;
-  /**
-   * By column: 1 if the model constrains it in a way that is not shown here, so that no dual
-   * reduction may fix it.
-   */
+  /** By column: `PINNED`, `IRREPLACEABLE` or 0. */
   readonly pinned: Uint8Array;
   /** Empty until probing has run, and again once columns have been renumbered. */
   readonly implications: Implications;

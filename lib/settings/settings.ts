@@ -17,7 +17,7 @@ import { RELAXATIONS } from "./relaxations.ts";
 import { SCHEDULER } from "./scheduler.ts";
 import { SIMPLEX } from "./simplex.ts";
 import { SUBSETS } from "./subsets.ts";
-import { TREE } from "./tree.ts";
+import { NONCONVEX, TREE } from "./tree.ts";
 
 export interface Settings {
   readonly reformulation: Readonly<typeof REFORMULATION>;
@@ -31,6 +31,7 @@ export interface Settings {
   readonly engines: Readonly<typeof ENGINES>;
   readonly subsets: Readonly<typeof SUBSETS>;
   readonly scheduler: Readonly<typeof SCHEDULER>;
+  readonly nonconvex: Readonly<typeof NONCONVEX>;
   readonly outer: Readonly<typeof OUTER>;
   readonly explain: Readonly<typeof EXPLAIN>;
 }
@@ -47,6 +48,7 @@ export const DEFAULT_SETTINGS: Settings = {
   engines: ENGINES,
   subsets: SUBSETS,
   scheduler: SCHEDULER,
+  nonconvex: NONCONVEX,
   outer: OUTER,
   explain: EXPLAIN,
 };

@@ -86,3 +86,20 @@ export const TREE = {
 };
 
 export type TreeSettings = Readonly<typeof TREE>;
+
+/** The tuning numbers of the search for nonconvex terms. */
+export const NONCONVEX = {
+  /** A function of one discrete variable or sum is tabulated if that has at most this many values. */
+  maxTableSize: 5000,
+  /** A spatial branching is made this share of the way from the LP's value to the middle of the range. */
+  pullToMiddle: 0.4,
+  /** The LPs that tighten bounds at a root may take this much work, and in a tree this share of its work. */
+  tighteningWork: 1e8,
+  tighteningShare: 0.3,
+  /** Local solves may take this share of a tree's work, and more while there is no incumbent. */
+  localSolveShare: 0.05,
+  /** The first step of a local solve moves each variable by at most this share of its range or size. */
+  firstMoveLimit: 0.3,
+  /** A local solve first charges this multiple of the largest cost for a unit by which a term is missed. */
+  firstPenalty: 1e3,
+};

@@ -63,7 +63,7 @@ export function reportThrough(postsolve: Postsolve, trace: Trace): void {
 /** A limit may stop its tasks at any pause, so its fields are valid at each of those. */
 export class Attempt {
   verdict: Verdict = "limit";
-  /** Whether logic or products had to be rewritten. */
+  /** Whether logic, products or nonconvex terms had to be rewritten. */
   isReformulated = false;
   /** Set if a feasible point has shown the verdict, or a dual bound, to be false. */
   isRefuted = false;
@@ -161,7 +161,7 @@ export class Attempt {
     );
   }
 
-  /** Rewrites the model into a convex problem. It throws if that, or the method, is impossible. */
+  /** Rewrites the model into a problem. It throws if the method cannot take that. */
   private *reformulate(): Task<Problem> {
     const { trace } = this;
     const { model, wording, lazy } = this.input;
@@ -170,15 +170,30 @@ export class Attempt {
     const forLazyRows = lazy && (yield* prepareForLazyRows(model, this.request, trace));
     if (forLazyRows) this.request = forLazyRows.request;
     const prepared = forLazyRows?.prepared ?? (yield* this.prepareWithAllRules());
+    if (prepared.culprits && this.method !== "lex") {
+      throw new ModelError(
+        `Method "${this.method}" takes only convex models, but no proof of convexity covers ${prepared.culprits}. ` +
+          'Use method "lex" or "auto", which search such a model globally. If you know that it is convex, ' +
+          "solve with assumeConvex: true.",
+      );
+    }
     check?.(model, wording, prepared.deferred);
-    this.isReformulated = logicOf(prepared.problem) !== undefined;
+    this.isReformulated = Boolean(logicOf(prepared.problem) ?? prepared.problem.nonconvex);
     if (this.method === "outer" && prepared.problem.indicators) {
       this.method = "lex";
       trace.warn(
         'Method "outer" needs bounds on all that a condition switches, so "lex" ran in its place.',
       );
     }
-    if (trace.convexity !== "assumed") trace.convexity = prepared.convexity;
+    if (trace.convexity !== "assumed" && trace.convexity !== "nonconvex") {
+      trace.convexity = prepared.convexity;
+    }
+    if (prepared.culprits) {
+      trace.warn(
+        `The model was searched globally, as not convex: no proof covers ${prepared.culprits}. ` +
+          "If it was meant to be convex, check the signs there.",
+      );
+    }
     prepared.warnings.forEach((warning) => trace.warn(warning));
     trace.enterPhase("presolve");
     return prepared.problem;

@@ -10,7 +10,7 @@ import { Model, model } from "../../mod.ts";
 import cases from "../fixtures/arrays.json" with { type: "json" };
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { assertRefused } from "../support/expect.ts";
+import { assertGlobal, assertRefused } from "../support/expect.ts";
 import { problemOf } from "../support/programs.ts";
 
 for (const method of ["auto", "outer"] as const) {
@@ -195,14 +195,9 @@ Deno.test("bad shapes, bad indexes and other tools' names get the place, the cau
     ]
   ) await assertRefused(() => m.minimize(text), text, ...parts);
   assert.deepEqual(m.toJSON(), before);
-  await assertRefused(
-    () =>
-      model().integer("x", { size: 3, min: -3, max: 3 }).subjectTo(
-        "(3 - 2*i) * x[i]^2 <= 7 - 5*i for i in 1:2",
-      ).solve(),
-    "not convex",
-    "at i = 2",
-  );
+  const ring = model().integer("x", { size: 3, min: -3, max: 3 })
+    .subjectTo("(3 - 2*i) * x[i]^2 <= 7 - 5*i for i in 1:2").minimize("x[2]^2");
+  await assertGlobal(ring, 4, "at i = 2");
 });
 
 Deno.test("fewer runs than parameters give no design, however the rounding falls", () => {

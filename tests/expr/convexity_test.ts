@@ -1,10 +1,10 @@
-/** Tests which functions are proven convex, which are refused, and what a refusal says. */
+/** Tests which functions are proven convex, and what a result says of those that are not. */
 import assert from "node:assert/strict";
 import * as math from "npm:mathjs@15.3.0";
 import { model, ModelError } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { assertCovered, Dice, seeds } from "../support/dice.ts";
-import { assertRefused } from "../support/expect.ts";
+import { assertGlobal, assertRefused } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 
 async function verdictOn(text: string, [low, high]: number[]): Promise<string> {
@@ -13,7 +13,7 @@ async function verdictOn(text: string, [low, high]: number[]): Promise<string> {
       .convexity;
   } catch (error) {
     if (!(error instanceof ModelError)) throw error;
-    return error.message.includes("not convex") ? "refused" : "undefined";
+    return "undefined";
   }
 }
 
@@ -49,32 +49,23 @@ Deno.test("the known forms are proven", async () => {
 
 Deno.test("the proof uses the ranges that rows imply", async () => {
   assert.equal((await modelOf("x:integer -5 5", "x^3 - 12*x", "x >= 0").solve()).objective, -16);
-  await assertRefused(() => modelOf("x:integer -5 5", "x^3 - 12*x").solve(), "not convex", "x^3");
+  await assertGlobal(modelOf("x:integer -5 5", "x^3 - 12*x"), -65, "x^3");
 });
 
-Deno.test("a refusal names the innermost term to blame, and the points", async () => {
-  await assertRefused(
-    () => modelOf("x:integer -9 9; y:integer 0 3", "y^2 + exp(1 + sin(x))").solve(),
-    '"sin(x)" has the wrong curvature',
-    "between (x = ",
-  );
-  await assertRefused(
-    () => modelOf("x:integer -9 9", "x", "x^2 == 4").solve(),
-    'constraint "x^2 == 4"',
-    "region is not convex",
-  );
+Deno.test("a term with no proof is named, and searched globally", async () => {
+  const wave = modelOf("x:integer -9 9; y:integer 0 3", "y^2 + exp(1 + sin(x))");
+  await assertGlobal(wave, Math.exp(1 + Math.sin(-8)), "sin(x)", "objective");
+  await assertGlobal(modelOf("x:integer -9 9", "x", "x^2 == 4"), -2, 'constraint "x^2 == 4"');
   for (
-    const text of [
-      "x^2 - 0.001*abs(x - 3.3)",
-      "1e-6*x^2 - exp(-(x - 700)^2)",
-      "1/(x - 0.5)",
-      "x^2 + y^2 + 2.01*x*y",
-      "x^2 - 1e-9*y^2",
-      "sqrt(abs(x))",
-    ]
-  ) {
-    assert.equal(await verdictOn(text, [-1000, 1000]), "refused", text);
-  }
+    const [text, least] of [
+      ["x^2 - 0.001*abs(x - 3.3)", -0.0033],
+      ["1e-6*x^2 - exp(-(x - 700)^2)", -0.51],
+      ["1/(x - 0.5)", -2],
+      ["x^2 + y^2 + 2.01*x*y", -1e4],
+      ["x^2 - 1e-9*y^2", -0.001],
+      ["sqrt(abs(x))", 0],
+    ] as const
+  ) await assertGlobal(modelOf("x:integer -1000 1000; y:integer -1000 1000", text), least);
 });
 
 Deno.test("a term may be outweighed by its neighbours", async () => {
@@ -82,11 +73,19 @@ Deno.test("a term may be outweighed by its neighbours", async () => {
   assert.deepEqual([result.convexity, result.values.x, result.warnings], ["proven", 3, []]);
 });
 
-Deno.test("a function with no proof is refused, unless the user vouches for it", async () => {
+Deno.test("a function with no proof is searched globally, unless the user vouches for it", async () => {
   const discount = modelOf("x:continuous 0 1e8", "min(10*x, 5e7 + 2*x) - 6*x");
-  await assertRefused(() => discount.solve(), "In objective", '"min(10 * x', "assumeConvex: true");
+  await assertGlobal(discount, -3.5e8, "objective", '"min(10 * x');
   const hidden = modelOf("x:integer -4 4; y:integer 1 4", "2*max(x, y) - abs(x - y)/2 + x^2");
-  await assertRefused(() => hidden.solve(), "no proof", '"abs(x - y)"', "assumeConvex: true");
+  await assertGlobal(hidden, 1.5, '"abs(x - y)"');
+  for (const method of ["paper", "outer"] as const) {
+    await assertRefused(
+      () => hidden.solve({ method }),
+      "only convex",
+      '"abs(x - y)"',
+      "assumeConvex: true",
+    );
+  }
   const result = await hidden.solve({ assumeConvex: true });
   assert.deepEqual([result.convexity, result.objective], ["assumed", 1.5]);
   assert.match(result.warnings[0], /assumed.*abs\(x - y\)/);
@@ -113,9 +112,9 @@ Deno.test("the base of a power may be positive only as a whole", async () => {
   assertClose(result.objective, (1.5 ** 2 - 2 + 3) ** 2, 1e-6);
   const withOffset = (offset: number) =>
     model().continuous("x", { size: 4, min: -3, max: 3 })
-      .minimize(`(sum(exp(x) - x) - ${offset})^3 + (x[1] - x[2])^2`).solve();
-  assertClose((await withOffset(2)).objective, 8, 1e-5);
-  await assertRefused(() => withOffset(6), "convex");
+      .minimize(`(sum(exp(x) - x) - ${offset})^3 + (x[1] - x[2])^2`);
+  assertClose((await withOffset(2).solve()).objective, 8, 1e-5);
+  await assertGlobal(withOffset(6), -8);
 });
 
 Deno.test("a covariance matrix with rounded entries is solved exactly", async () => {
@@ -211,10 +210,12 @@ function randomExpression(dice: Dice, depth: number): string[] {
   );
 }
 
-Deno.test('"proven" has no counterexample, and every refusal has one', async () => {
+Deno.test('"proven" has no counterexample, and "nonconvex" has the least of all values', async () => {
   const real = math.create(math.all, { predictable: true });
   real.import({ xlogx: (u: number) => u === 0 ? 0 : u * Math.log(u) });
-  const counts = { proven: 0, refused: 0 };
+  // An undefined argument must leave these undefined, which mathjs's own do not.
+  real.import({ max: Math.max, min: Math.min }, { override: true });
+  const counts = { proven: 0, nonconvex: 0 };
   for (const seed of seeds(500)) {
     const dice = new Dice(seed);
     const [text, reference] = randomExpression(dice, dice.int(1, 3));
@@ -228,46 +229,30 @@ Deno.test('"proven" has no counterexample, and every refusal has one', async () 
         ? 1
         : (middle - (fa + fb) / 2) / (1 + Math.abs(fa) + Math.abs(fb));
     };
-    try {
-      // With a second term, no increasing function can be peeled off.
-      const result = await modelOf(
-        `x:integer ${low} ${high}; y:integer ${low} ${high}`,
-        `${text} + x/64`,
-      )
-        .solve();
-      // Products of integers that are not convex are solved in binaries, and the proof is of that form.
-      const isRewritten = result.route.some(({ note }) => note === "products must be rewritten");
-      if (result.convexity !== "proven" || result.status === "infeasible" || isRewritten) continue;
-      counts.proven++;
-      // Bounds are rounded in to the integers of the domain, so chords join integer points.
-      for (let trial = 0; trial < 100; trial++) {
-        const [a, b] = [0, 1].map(() => [dice.int(low, high), dice.int(low, high)]);
-        assert.ok(!(rise(a, b) > 1e-9), `${text} between ${a} and ${b}`);
-      }
-    } catch (error) {
-      if (!(error instanceof ModelError)) throw error;
-      const ends = /between \((.*)\) and \((.*)\)/.exec(error.message)?.slice(1);
-      if (!ends) continue;
-      counts.refused++;
-      const [a, b] = ends.map((end) =>
-        ["x", "y"].map((name) => Number(new RegExp(`${name} = ([^,]*)`).exec(end)?.[1] ?? NaN))
-      );
-      // A variable that the blamed terms lack can take any value at which the rest is defined.
-      const others = dice.list(high - low + 1, (k) => low + k);
-      assert.ok(
-        others.some((other) =>
-          rise(
-            ...[a, b].map((end) => end.map((value) => Number.isNaN(value) ? other : value)) as [
-              number[],
-              number[],
-            ],
-          ) > 0
-        ),
-        error.message,
-      );
+    // With a second term, no increasing function can be peeled off.
+    const result = await modelOf(
+      `x:integer ${low} ${high}; y:integer ${low} ${high}`,
+      `${text} + x/64`,
+    ).solve().catch((error) => assert.ok(error instanceof ModelError, error.stack));
+    if (!result || result.status === "infeasible") continue;
+    if (result.convexity === "nonconvex") {
+      counts.nonconvex++;
+      const values = dice.list(high - low + 1, (k) => low + k);
+      const all = values.flatMap((x) => values.map((y) => f([x, y]) + x / 64));
+      assert.equal(result.status, "optimal", text);
+      assertClose(result.objective, Math.min(...all.filter(Number.isFinite)), 1e-9, text);
+      continue;
+    }
+    // Products of integers that are not convex are solved in binaries, and the proof is of that form.
+    if (result.route.some(({ note }) => note === "products must be rewritten")) continue;
+    counts.proven++;
+    // Bounds are rounded in to the integers of the domain, so chords join integer points.
+    for (let trial = 0; trial < 100; trial++) {
+      const [a, b] = [0, 1].map(() => [dice.int(low, high), dice.int(low, high)]);
+      assert.ok(!(rise(a, b) > 1e-9), `${text} between ${a} and ${b}`);
     }
   }
-  assertCovered(counts.proven > 80 && counts.refused > 80, JSON.stringify(counts));
+  assertCovered(counts.proven > 80 && counts.nonconvex > 80, JSON.stringify(counts));
 });
 
 Deno.test("a convex function is never refused, however it is disguised", async () => {

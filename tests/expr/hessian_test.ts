@@ -7,7 +7,6 @@ import { ConvexityProver } from "../../lib/proof/convexity/prover.ts";
 import { model, ModelError } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { assertCovered, Dice, seeds } from "../support/dice.ts";
-import { assertRefused } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 import { writtenOf } from "../support/programs.ts";
 
@@ -127,7 +126,7 @@ Deno.test("functions of whole vectors are proven convex, and their near misses a
     const { status, convexity, objective } = await solve(text);
     assert.deepEqual([status, convexity], ["optimal", "proven"], text);
     assertClose(objective, least, 1e-5, text);
-    await assertRefused(() => solve(nearMiss), "convex");
+    assert.equal((await solve(nearMiss)).convexity, "nonconvex", nearMiss);
   }
 });
 

@@ -7,7 +7,7 @@ import { Model, model, type ModelJSON, type VariableJSON } from "../../mod.ts";
 import { awkwardModel } from "../support/awkward_model.ts";
 import { assertClose, assertSolved } from "../support/brute_force.ts";
 import { Dice, seeds } from "../support/dice.ts";
-import { abortAfter, assertRefused } from "../support/expect.ts";
+import { abortAfter, assertGlobal } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 import { problemOf } from "../support/programs.ts";
 import { build, randomModel } from "../support/random_model.ts";
@@ -16,12 +16,7 @@ import cases from "../fixtures/structure.json" with { type: "json" };
 
 Deno.test("cones, definitions and lattices have their known optima", async () => {
   for (const { name, model, expect } of cases) {
-    const solve = () => Model.fromJSON(model).solve();
-    if (expect.error) {
-      await assertRefused(solve, expect.error);
-      continue;
-    }
-    const { status, objective } = await solve();
+    const { status, objective } = await Model.fromJSON(model).solve();
     assert.equal(status, expect.status, name);
     if (expect.objective !== undefined) assertClose(objective, expect.objective, 1e-6, name);
   }
@@ -249,21 +244,20 @@ Deno.test("taking a monotone function off the objective does not change what is 
   assert.notEqual((await modelOf(free, "log((x - 1)^2 + (y - 0.1)^2)").solve()).status, "optimal");
 });
 
-Deno.test("a refusal suggests a convex form", async () => {
+Deno.test("near misses of cones and of other convex forms are searched globally", async () => {
   const free = "x:integer -9 9; y:integer -9 9; r:continuous -9 9";
-  // Products and ratios of bounded integers are solved.
   const real = "x:continuous -9 9; y:continuous -9 9";
   const positive = "x:continuous 1 9; y:continuous 1 9";
   for (
-    const [advice, ...parts] of [
-      ["r cannot be negative", free, "x", "(x - 1)^2 + y^2 <= r^2"],
-      ["x and y cannot be negative", real, "x", "x*y >= 7"],
-      ["write <= or >=", free, "x", "x^2 + y^2 == 25"],
-      ["u >= 3 or u <= -3", free, "x", "abs(x - y) >= 3"],
-      ["log(a) + log(b)", positive, "-x*y", "x + y <= 9"],
-      ["sweep r", positive, "x/y^2", "x + y <= 9"],
-    ] as [string, string, string, string][]
-  ) await assertRefused(() => modelOf(...parts).solve(), "not convex", advice);
+    const [least, ...parts] of [
+      [-17, free, "x + r", "(x - 1)^2 + y^2 <= r^2"],
+      [-18, real, "x + y", "x*y >= 7"],
+      [-7, free, "x + y", "x^2 + y^2 == 25"],
+      [5, free, "x^2 + y^2", "abs(x - y) >= 3"],
+      [-20.25, positive, "-x*y", "x + y <= 9"],
+      [1 / 64, positive, "x/y^2", "x + y <= 9"],
+    ] as [number, string, string, string][]
+  ) await assertGlobal(modelOf(...parts), least);
 });
 
 Deno.test("starts, the k best and checkpoints speak of the original model", async () => {

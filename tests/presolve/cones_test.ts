@@ -8,7 +8,7 @@ import { FIRST_NODE } from "../../lib/expr/graph/ids.ts";
 import { Model, type ModelJSON, type VariableJSON } from "../../mod.ts";
 import { assertClose } from "../support/brute_force.ts";
 import { Dice, seeds, SLOW } from "../support/dice.ts";
-import { assertRefused } from "../support/expect.ts";
+import { assertGlobal } from "../support/expect.ts";
 import { problemOf } from "../support/programs.ts";
 
 /** A model whose cones are written as files write them, in a random spelling, order and scale. */
@@ -146,7 +146,7 @@ Deno.test("an axis of either sign makes a cone only if a factor fixes the sign",
     }).solve();
   assertClose((await solve("v^2 + (1 - t)^2 <= (1 + t)^2")).objective, -1, 1e-6, "parabola");
   assertClose((await solve("v^2 + (1 + t)^2 <= (t - 1)^2")).objective, -12, 1e-6, "mirrored");
-  await assertRefused(() => solve("v^2 + (a - t)^2 <= (a + t)^2"), "not convex");
+  await assertGlobal({ solve: () => solve("v^2 + (a - t)^2 <= (a + t)^2") }, -12);
 });
 
 Deno.test("logic on an entry's variable leaves the cone a cone", async () => {

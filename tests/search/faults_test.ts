@@ -112,24 +112,6 @@ Deno.test("convexity is judged within the rows", async () => {
   );
 });
 
-Deno.test("a counterexample lies within the rows, and shows how its ends differ", async () => {
-  const error = await modelOf("x:continuous 0 9; y:continuous 0 9", "x*y", "x + y == 4").solve()
-    .catch((error) => error);
-  const [a, b, c, d] = Array.from(
-    error.message.matchAll(/[xy] = ([-\d.e]+)/g),
-    ([, text]) => Number(text),
-  );
-  assertClose(a + b, 4, 1e-5);
-  assertClose(c + d, 4, 1e-5);
-  assert.ok((a + c) * (b + d) / 4 > (a * b + c * d) / 2);
-  const wide = model().continuous("x", { size: 60, min: 1e6, max: 1e6 + 1 }).minimize(
-    "sum(x)^2 - 1e6*abs(x[60] - 1000000.5)",
-  );
-  const { message } = await wide.solve().catch((error) => error);
-  const [, from, to] = /between \((.*)\) and \((.*)\)/.exec(message)!;
-  assert.notEqual(from, to);
-});
-
 Deno.test("a line break parts constraints, unless an operator bridges it", async () => {
   const box = "x:integer 0 20; y:integer 0 20";
   for (

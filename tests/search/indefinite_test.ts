@@ -1,7 +1,8 @@
+import { assertClose } from "../support/brute_force.ts";
 import assert from "node:assert/strict";
-import { model, ModelError, type Result } from "../../mod.ts";
+import { model, type Result } from "../../mod.ts";
 import { assertCovered, Dice, seeds } from "../support/dice.ts";
-import { assertRefused } from "../support/expect.ts";
+import { assertGlobal, assertRefused } from "../support/expect.ts";
 import { modelOf } from "../support/models.ts";
 
 const dot = (a: number[], b: number[]): number => a.reduce((sum, own, k) => sum + own * b[k], 0);
@@ -94,8 +95,8 @@ Deno.test("a slightly indefinite quadratic does not end at a local minimum", asy
 Deno.test("without bounds it is refused, with the advice to give some", async () => {
   await assertRefused(
     () => modelOf("a:continuous; b:continuous", "a^2 + b^2 - 2.00001*a*b + a").solve(),
-    "slightly indefinite",
-    "give a a min and a max",
+    "not convex, and has no bound",
+    "a min and a max",
   );
 });
 
@@ -105,21 +106,32 @@ Deno.test("rounding hides neither a saddle nor a constant", async () => {
   assert.ok(Math.abs(root.objective! - 5) < 1e-6, `${root.objective}`);
   const chain = model().continuous("x", { size: 50 })
     .minimize("1e16 * sum(diff(x).^2) - x[1]^2 + 900*x[1]");
-  const refused = [
-    chain,
-    modelOf("x:continuous; y:continuous", "(1e8*(x - y))^2 - y^2 + 900*y"),
+  for (
+    const own of [chain, modelOf("x:continuous; y:continuous", "(1e8*(x - y))^2 - y^2 + 900*y")]
+  ) {
+    await assertRefused(() => own.solve(), "not convex, and has no bound");
+  }
+  await assertGlobal(
     modelOf(far, "sqrt((x - 1e9)^2 - 25) - 1.2*(x - 1e9) + y"),
-    modelOf(
-      "a:continuous 1e9 1000000100; b:continuous 1e9 1000000100",
-      "(a - b)^3 + (a - 1e9)^2",
-      "a - b >= -0.015",
-    ),
-    modelOf("x:continuous 0 9; y:continuous 0 9", "x + y", "1e12*(x^2 + y^2) >= 500"),
-  ];
-  for (const own of refused) await assertRefused(() => own.solve(), "convex");
+    Math.sqrt(9975) - 120,
+  );
+  const cubic = await modelOf(
+    "a:continuous 1e9 1000000100; b:continuous 1e9 1000000100",
+    "(a - b)^3 + (a - 1e9)^2",
+    "a - b >= -0.015",
+  ).solve();
+  assert.equal(cubic.convexity, "nonconvex");
+  assert.ok(cubic.bound <= -(0.015 ** 3) && cubic.objective < -(0.0149 ** 3), `${cubic.bound}`);
+  const tiny = await modelOf(
+    "x:continuous 0 9; y:continuous 0 9",
+    "x + y",
+    "1e12*(x^2 + y^2) >= 500",
+  ).solve();
+  assertClose(tiny.objective / Math.sqrt(5e-10), 1, 1e-6);
+  assert.ok(tiny.convexity === "nonconvex" && tiny.bound <= Math.sqrt(5e-10), `${tiny.bound}`);
 });
 
-Deno.test("a model with a hidden dent is refused, or else solved truly", async () => {
+Deno.test("a model with a hidden dent is solved truly, whether or not it is convex", async () => {
   const dents: [string, (u: number) => number][] = [
     ["min(10*U, 40 + 2*U)", (u) => Math.min(10 * u, 40 + 2 * u)],
     ["min(30, U^2)", (u) => Math.min(30, u * u)],
@@ -130,7 +142,7 @@ Deno.test("a model with a hidden dent is refused, or else solved truly", async (
     ["-abs(U)", (u) => -Math.abs(u)],
     ["U^3/900", (u) => u ** 3 / 900],
   ];
-  const counts = { solved: 0, refused: 0 };
+  const counts = { proven: 0, nonconvex: 0 };
   for (const seed of seeds(30)) {
     const dice = new Dice(seed);
     const [dent, plain] = dice.pick(dents);
@@ -144,17 +156,12 @@ Deno.test("a model with a hidden dent is refused, or else solved truly", async (
       `${bowl}*((x - ${a})^2 + (y - ${b})^2)`;
     const values = dice.list(61, (k) => k - 30);
     const least = Math.min(...values.flatMap((x) => values.map((y) => f(x, y))));
-    try {
-      const result = await modelOf("x:integer -30 30; y:integer -30 30", text).solve();
-      assert.equal(result.status, "optimal", text);
-      assertNotBeaten(result, least, text);
-      counts.solved++;
-    } catch (error) {
-      if (!(error instanceof ModelError)) throw error;
-      counts.refused++;
-    }
+    const result = await modelOf("x:integer -30 30; y:integer -30 30", text).solve();
+    assert.equal(result.status, "optimal", text);
+    assertNotBeaten(result, least, text);
+    counts[result.convexity as keyof typeof counts]++;
   }
-  assertCovered(counts.solved > 5 && counts.refused > 5, JSON.stringify(counts));
+  assertCovered(counts.proven > 5 && counts.nonconvex > 5, JSON.stringify(counts));
 });
 
 Deno.test("a relative entropy is solved to its closed form", async () => {

@@ -3,7 +3,7 @@ import { Model, model, plotSearch, type SolveOptions } from "../../mod.ts";
 import cases from "../fixtures/logic.json" with { type: "json" };
 import { LOGIC_FAMILIES } from "../bench/logic_families.ts";
 import { Dice, seeds, SLOW } from "../support/dice.ts";
-import { abortAfter, assertRefused } from "../support/expect.ts";
+import { abortAfter, assertGlobal, assertRefused } from "../support/expect.ts";
 import { faultInLogic } from "../support/logic_model.ts";
 import { modelOf } from "../support/models.ts";
 
@@ -111,22 +111,13 @@ Deno.test("a binary times a convex cost is the cost of a unit that is on", async
   );
 });
 
-Deno.test("other non-convex models are still refused, in the user's terms", async () => {
-  await assertRefused(
-    () => xyz({ min: -4, max: 9 }).minimize("x * y + z * x").solve(),
-    "not convex",
-    '"x * y"',
+Deno.test("what logic leaves non-convex is named in the user's terms", async () => {
+  await assertGlobal(xyz({ min: -4, max: 9 }).minimize("x * y + z * x"), -40, '"x * y"');
+  await assertGlobal(xyz().minimize("z * x + x^2"), -0.25, '"z * x"');
+  const ring = xyz({ min: -4, max: 9 }).minimize("x^2 + 2*y^2").subjectTo(
+    "y > 8 or x^2 + y^2 >= 4",
   );
-  await assertRefused(
-    () => xyz().minimize("z * x + x^2").solve(),
-    "not convex",
-    "give x a min and a max",
-  );
-  await assertRefused(
-    () => xyz({ min: -4, max: 9 }).subjectTo("y > 8 or x^2 + y^2 >= 4").solve(),
-    "y > 8 or",
-    "not convex",
-  );
+  await assertGlobal(ring, 4, "y > 8 or");
   await assertRefused(
     () => modelOf("k:integer:0:5", "k", "k != 0").solve({ method: "paper" }),
     "k != 0",

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Model, ModelError } from "../../mod.ts";
+import { Model, ModelError, type Result } from "../../mod.ts";
 
 /** The work must throw a `ModelError` whose message holds each of the texts. */
 export async function assertRefused(work: () => unknown, ...texts: string[]): Promise<void> {
@@ -10,6 +10,23 @@ export async function assertRefused(work: () => unknown, ...texts: string[]): Pr
     }
     return true;
   }, `no error with ${texts}`);
+}
+
+/** The model must be searched as not convex, to a proof of this optimum. Its warning must hold each of the texts. */
+export async function assertGlobal(
+  m: { solve(): Promise<Result<unknown>> },
+  optimum: number,
+  ...texts: string[]
+): Promise<void> {
+  const { status, convexity, objective, warnings } = await m.solve();
+  assert.deepEqual([status, convexity], ["optimal", "nonconvex"], `${optimum}: ${warnings}`);
+  assert.ok(
+    Math.abs(objective - optimum) <= 2e-6 * Math.abs(optimum) + 1e-12,
+    `${objective}, not ${optimum}`,
+  );
+  for (const text of texts) {
+    assert.ok(warnings[0].includes(text), `"${text}" is not in: ${warnings}`);
+  }
 }
 
 export async function inTempDir(work: (folder: string) => Promise<void>): Promise<void> {

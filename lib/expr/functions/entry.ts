@@ -9,6 +9,7 @@
  *
  * An entry has no separate convex or concave envelope. On an interval where `curvature` has a sign,
  * tangents from `slope` bound the function on one side, and the secant bounds it on the other.
+ * `proof/nonconvex/curve.ts` joins such intervals.
  */
 import type { Interval, Sign } from "./intervals.ts";
 
@@ -72,6 +73,11 @@ export interface UnaryFunction extends FunctionProperties {
   curvature(over: Interval, p: number): Sign;
   /** 1 if nondecreasing and -1 if nonincreasing on the part of an interval in the domain, else 0. */
   monotonicity(over: Interval, p: number): Sign;
+  /**
+   * The first argument above `u` at which the curvature changes its sign. If this is absent, it may
+   * change only at 0.
+   */
+  nextInflection?(u: number, p: number): number;
   /** The argument at which the value is `f`. Where two have that value, the nonnegative one. */
   inverse?(f: number, p: number): number;
   /** The lower end of the domain. It is -Infinity if absent. */

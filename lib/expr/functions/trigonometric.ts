@@ -14,12 +14,19 @@ function sineSign([low, high]: Interval, phase: number): Sign {
   return halfPeriod % 2 === 0 ? 1 : -1;
 }
 
+/** The first zero of sin(u + phase) above `u`. */
+function nextZero(u: number, phase: number): number {
+  const count = Math.floor((u + phase) / Math.PI) + 1;
+  return count * Math.PI - phase > u ? count * Math.PI - phase : (count + 1) * Math.PI - phase;
+}
+
 export const sin: UnaryFunction = {
   call: operatorCall("sin", "\\sin"),
   value: (u) => Math.sin(u),
   slope: (u) => Math.cos(u),
   secondDerivative: (_u, _p, f) => -f,
   curvature: (over) => opposite(sineSign(over, 0)),
+  nextInflection: (u) => nextZero(u, 0),
   monotonicity: (over) => sineSign(over, Math.PI / 2),
   valueBounds: [-1, 1],
   derivativeText: (u) => `cos(${u})`,
@@ -31,6 +38,7 @@ export const cos: UnaryFunction = {
   slope: (u) => -Math.sin(u),
   secondDerivative: (_u, _p, f) => -f,
   curvature: (over) => opposite(sineSign(over, Math.PI / 2)),
+  nextInflection: (u) => nextZero(u, Math.PI / 2),
   monotonicity: (over) => opposite(sineSign(over, 0)),
   valueBounds: [-1, 1],
   derivativeText: (u) => `(-sin(${u}))`,

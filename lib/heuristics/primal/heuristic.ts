@@ -68,7 +68,7 @@ function localSearchInputOf(
   const { postsolve, logic } = incumbents;
   const presolved = withoutDerivedVariables(problem);
   const isUnchanged = presolved === postsolve.model;
-  if (logic || (cache.annealer && isUnchanged)) {
+  if (logic || problem.nonconvex || (cache.annealer && isUnchanged)) {
     return {
       formulation: postsolve.model,
       cache,

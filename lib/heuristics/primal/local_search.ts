@@ -19,7 +19,9 @@ export const LOCAL_SEARCH: PrimalHeuristic = {
   delay: usualDelay,
   start(site) {
     const { problem } = site;
-    const free = unfixedVariables(problem);
+    const free = unfixedVariables(problem).filter((j) =>
+      j < (problem.nonconvex?.firstAuxiliary ?? Infinity)
+    );
     const discreteCount = free.filter((j) => isDiscrete(problem.domains[j])).length;
     const isSuited = discreteCount >= problem.settings.heuristics.minDiscreteShare * free.length &&
       !isTooLargeToCopy(problem) && !problem.nodes.some(isCostly);

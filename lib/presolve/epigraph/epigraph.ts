@@ -3,6 +3,7 @@
  * first columns are the problem's unfixed variables, scaled. `terms.ts` replaces each nonlinear
  * term by further columns, so that the objective and each nonlinear constraint become linear.
  */
+import { variablesOfTerms } from "../../problem/nonconvex.ts";
 import { ITEMS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
 import { type Affine, shift } from "../../expr/graph/affine.ts";
@@ -11,7 +12,13 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { ColumnRewriter } from "../../problem/column_map.ts";
 import { CONTINUOUS, inUnits, isDiscrete } from "../../problem/domain.ts";
 import { type Problem, unfixedVariables } from "../../problem/problem.ts";
-import { costUnitOf, NO_IMPLICATIONS, type Program } from "../../problem/program.ts";
+import {
+  costUnitOf,
+  IRREPLACEABLE,
+  NO_IMPLICATIONS,
+  PINNED,
+  type Program,
+} from "../../problem/program.ts";
 import { rewrittenRow } from "../program/changes.ts";
 import { ProgramBuilder } from "./builder.ts";
 import { TermLifter } from "./terms.ts";
@@ -52,7 +59,10 @@ export function* liftToProgram(
   const cost = new Float64Array(columnCount);
   objective.ids.forEach((column, k) => cost[column] = objective.coefficients[k] / costUnit);
   const pinned = new Uint8Array(columnCount);
-  for (const j of pinnedVariables(problem)) if (map.places[j] >= 0) pinned[map.places[j]] = 1;
+  for (const j of pinnedVariables(problem)) if (map.places[j] >= 0) pinned[map.places[j]] = PINNED;
+  for (const j of variablesOfTerms(problem.nonconvex?.terms ?? [])) {
+    if (map.places[j] >= 0) pinned[map.places[j]] = IRREPLACEABLE;
+  }
   const variables = map.kept;
   return {
     variables,

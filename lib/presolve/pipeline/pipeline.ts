@@ -5,7 +5,6 @@
  *     model ── REWRITES ── check of convexity ──► problem ── REDUCTIONS ──► the problem to search
  *              (`prepareModel`)                            (`reduceProblem`)
  */
-import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { dimensionsOf, type Formulation, type Problem } from "../../problem/problem.ts";
 import type { Trace } from "../../problem/record/trace.ts";
@@ -18,7 +17,7 @@ import {
   type RuleContext,
   type RuleResult,
 } from "../rule.ts";
-import { PROBLEM_RULES, REFORMULATION_RULES } from "./rule_list.ts";
+import { NONCONVEX_PROBLEM_RULES, PROBLEM_RULES, REFORMULATION_RULES } from "./rule_list.ts";
 
 /** Which rules may run, and who hears of them. */
 export interface RuleOptions {
@@ -35,16 +34,16 @@ export interface PrepareOptions
   extends
     RuleOptions,
     Pick<RuleContext, "wording" | "relaxations" | "squaresNorm" | "refusesOverruns"> {
-  /** Whether a function whose convexity cannot be proven gives a warning in place of an error. */
+  /** Whether a function whose convexity cannot be proven is taken to be convex, with a warning. */
   readonly assumeConvex: boolean;
   /** The margin of strict comparisons, as in `RuleContext`. The default is 0. */
   readonly margin?: number;
 }
 
 /**
- * Turns a model into a convex problem, or throws a `ModelError`. Rewriting a product of discrete
- * variables adds columns and rows, so it is a last resort. The first try rewrites none. The second
- * rewrites those of the constraints that were not convex, and the third rewrites all.
+ * Turns a model into a problem. Rewriting a product of discrete variables adds columns and rows, so it
+ * is done only for a function that has no proof of convexity as it stands. The first try rewrites none.
+ * The second rewrites those of the constraints that were not convex, and the third rewrites all.
  */
 export function* prepareModel(model: Formulation, options: PrepareOptions): Task<Prepared> {
   const first = yield* tryPreparing(model, options);
@@ -53,13 +52,10 @@ export function* prepareModel(model: Formulation, options: PrepareOptions): Task
   const convex = new Set(
     problem.conditions.map(({ constraint }) => constraint).filter((k) => !deferred.has(k)),
   );
-  try {
-    return yield* tryPreparing(model, options, convex);
-  } catch (error) {
-    if (!(error instanceof ModelError && convex.size)) throw error;
-    // A substitution may have carried a product out of a constraint, which then seemed convex.
-    return yield* tryPreparing(model, options, new Set());
-  }
+  const second = yield* tryPreparing(model, options, convex);
+  const isNewlyNonconvex = second.convexity === "nonconvex" && first.convexity !== "nonconvex";
+  // A substitution may have carried a product out of a constraint, which then seemed convex.
+  return isNewlyNonconvex && convex.size ? yield* tryPreparing(model, options, new Set()) : second;
 }
 
 /** Without `convex` no product is rewritten. With it, those of all other constraints are. */
@@ -97,7 +93,7 @@ function* tryPreparing(
 
 /** Runs the rules that make a convex problem easier to search. */
 export function* reduceProblem(problem: Problem, options: RuleOptions): Task<Problem> {
-  for (const rule of PROBLEM_RULES) {
+  for (const rule of problem.nonconvex ? NONCONVEX_PROBLEM_RULES : PROBLEM_RULES) {
     const reduced = yield* applyRule(rule, problem, undefined, options);
     problem = reduced?.formulation ?? problem;
   }

@@ -1,6 +1,7 @@
 /**
  * The presolve rules of the pipeline, in the order in which they run. A new rule is one line here.
  */
+import { NONCONVEX_RULE } from "../nonconvex/relaxed_problem.ts";
 import { CANONICAL_RULE } from "../canonical/canonical.ts";
 import { CENTRING_RULE } from "../coordinates/centring.ts";
 import { DERIVED_RULE } from "../lattice/derived.ts";
@@ -31,6 +32,12 @@ export const PROBLEM_RULES: readonly PresolveRule[] = [
   INTEGER_TERMS_RULE,
 ];
 
+/** Those that hold for a problem with nonconvex terms too, since they rest on no convexity. */
+export const NONCONVEX_PROBLEM_RULES: readonly PresolveRule[] = [
+  RANGES_RULE,
+  OBJECTIVE_LATTICE_RULE,
+];
+
 /**
  * Every rule that a postsolve record can name. The solver runs centring itself, before the
  * pipeline.
@@ -38,5 +45,6 @@ export const PROBLEM_RULES: readonly PresolveRule[] = [
 export const ALL_RULES: readonly Pick<PresolveRule, "name" | "maps">[] = [
   CENTRING_RULE,
   ...REFORMULATION_RULES,
+  NONCONVEX_RULE,
   ...PROBLEM_RULES,
 ];

@@ -4,12 +4,12 @@
  *
  * The prover in `proof/convexity/` sees only ranges. Where it fails, this file gives it more: the
  * ranges of arguments over the linear rows, the signs of bases, and leave to convexify a slightly
- * indefinite quadratic by adding squares ("lifts"). A function that still has no proof is refused
- * with a `ModelError`, unless the user has set `assumeConvex`.
+ * indefinite quadratic by adding squares ("lifts"). A function that still has no proof is split
+ * into its convex part and the rest, unless the user has set `assumeConvex`.
  *
  * A "side" is one inequality of a constraint, written as `sum <= 0`.
  */
-import { locate, type ModelError, show } from "../../base/error.ts";
+import { locate, show } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
 import {
@@ -24,10 +24,17 @@ import {
   sumOf,
   term,
 } from "../../expr/graph/affine.ts";
-import { type Graph, hasRestrictedDomain, reachable, variablesOf } from "../../expr/graph/graph.ts";
+import {
+  type Graph,
+  type GraphNode,
+  hasRestrictedDomain,
+  reachable,
+  variablesOf,
+} from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { uniformLifter } from "../../expr/graph/diagonal_perturbation.ts";
 import {
+  connectedComponents,
   hasIntegerFactor,
   hasTwoValuedFactor,
   isQuadraticNode,
@@ -37,7 +44,6 @@ import type { ConvexFunction } from "../../problem/problem.ts";
 import { type ConvexForm, ConvexityProver, functionOf } from "../../proof/convexity/prover.ts";
 import type { Wording } from "../rule.ts";
 import type { FeasibleRanges } from "./polyhedron.ts";
-import { independentParts, refusalOf } from "./refusal.ts";
 
 /** Marks a function as one side of a constraint, and not the objective. */
 interface Side {
@@ -72,14 +78,15 @@ export class ConvexityJudge {
    * first.
    */
   readonly deferred: Set<number> = new Set();
-  private prover: ConvexityProver;
+  /** For each function with no proof: one of its terms that has none, and its constraint. */
+  readonly unprovenTerms: { id: number; constraint: number }[] = [];
+  prover: ConvexityProver;
   /** The variables whose squares have been added to some function so far. */
   private readonly liftedVariables = new Set<number>();
 
   constructor(
     private readonly graph: Graph,
     private readonly feasible: FeasibleRanges,
-    private readonly labels: readonly string[],
     private readonly wording: Wording,
     private readonly assumeConvex: boolean,
     /** How many values a variable can take; Infinity for a continuous one. */
@@ -95,25 +102,39 @@ export class ConvexityJudge {
   }
 
   /**
-   * The convex function that relaxations use for the objective, or with `side`, for `sum <= 0`.
-   * `constraint` is the index that errors name, and -1 for the objective.
+   * The convex function that relaxations use for the objective, or with `side`, for `sum <= 0`. Nothing
+   * if there is no proof. `constraint` is the index that messages name, and -1 for the objective.
    */
-  *judge(sum: Affine, constraint: number, side?: Side): Task<ConvexFunction> {
+  *judge(sum: Affine, constraint: number, side?: Side): Task<ConvexFunction | undefined> {
     if (isLinear(sum)) return { sum, shifts: [] };
     try {
       let form: ConvexForm | undefined = yield* this.prover.convexForm(sum);
       if (!isProven(form)) form = yield* this.tryHarder(sum, form, constraint, side);
       if (!form) return ALWAYS_SATISFIED;
-      if (!isProven(form) && !this.assumeConvex) throw yield* this.refusal(sum, form, side);
+      if (!isProven(form) && !this.assumeConvex) {
+        this.unprovenTerms.push({ id: form.unproven.ids[0], constraint });
+        return undefined;
+      }
       const proven = isProven(form)
         ? this.withSumsMerged(form.proven)
         : this.assume(form, constraint);
-      if (!this.anchor && this.needsAnchor(proven)) this.anchor = yield* this.feasible.anchor();
+      yield* this.ensureAnchor(proven);
       for (const { variable } of form.lifted?.shifts ?? []) this.liftedVariables.add(variable);
       return functionOf({ ...form, proven });
     } catch (error) {
       throw locate(error, `In ${this.wording.place(constraint)}`);
     }
+  }
+
+  /** A sum as its convex part and the rest, with no lifts. */
+  *split(sum: Affine): Task<ConvexForm> {
+    const form = yield* this.prover.convexForm(sum, null);
+    yield* this.ensureAnchor(form.proven);
+    return form;
+  }
+
+  private *ensureAnchor(proven: Affine): Task<void> {
+    if (!this.anchor && this.needsAnchor(proven)) this.anchor = yield* this.feasible.anchor();
   }
 
   /**
@@ -128,9 +149,11 @@ export class ConvexityJudge {
     side?: Side,
   ): Task<ConvexForm | undefined> {
     const { graph, feasible } = this;
-    if (side && (yield* this.isImplied(sum, side))) return undefined;
+    // Once one function has no proof, the tree will find the ranges of all arguments anyway.
+    const isWorthLps = !this.unprovenTerms.length;
+    if (side && isWorthLps && (yield* this.isImplied(sum, side))) return undefined;
     // A prover caches its results, so tighter ranges need a new one.
-    if (yield* this.narrowArguments(form.unproven)) {
+    if (isWorthLps && (yield* this.narrowArguments(form.unproven))) {
       this.prover = new ConvexityProver(graph, feasible);
       form = yield* this.prover.convexForm(sum);
       if (isProven(form)) return form;
@@ -139,19 +162,13 @@ export class ConvexityJudge {
       this.deferred.add(constraint);
       return undefined;
     }
+    if (!isWorthLps) return form;
     if (yield* this.proveBasesNonNegative(form.unproven)) {
       this.prover = new ConvexityProver(graph, feasible);
     }
     form = yield* this.prover.convexForm(sum, uniformLifter(feasible, true));
     if (side && !isProven(form)) form = (yield* this.prover.liftedCone(sum)) ?? form;
     return !isProven(form) && (yield* feasible.isInfeasible()) ? undefined : form;
-  }
-
-  private refusal(sum: Affine, form: ConvexForm, side?: Side): Task<ModelError> {
-    const { graph, prover, feasible, labels, wording, countOf } = this;
-    const kindOfSide = side?.isEquation ? "equation" : "inequality";
-    const role = side ? kindOfSide : "objective";
-    return refusalOf(form, { sum, role, graph, prover, feasible, labels, wording, countOf });
   }
 
   /**
@@ -298,4 +315,21 @@ export class ConvexityJudge {
 
 function isProven({ unproven }: ConvexForm): boolean {
   return unproven.ids.length === 0;
+}
+
+/**
+ * The nonlinear terms of a form, in groups that share no variable. An unproven term may be
+ * outweighed by the others in its group, so a group is convex or not only as a whole.
+ */
+function independentParts(
+  nodes: readonly GraphNode[],
+  { proven, unproven }: ConvexForm,
+): { sum: Affine; isProven: boolean }[] {
+  const terms = [proven, unproven].flatMap((sum) =>
+    sum.ids.map((id, k) => ({ id, coefficient: sum.coefficients[k], isProven: sum === proven }))
+  ).filter(({ id }) => id >= FIRST_NODE);
+  return connectedComponents(terms, ({ id }) => [variablesOf(nodes, term(id))]).map((group) => ({
+    sum: sumOf(group),
+    isProven: group.every(({ isProven }) => isProven),
+  }));
 }

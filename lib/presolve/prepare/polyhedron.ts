@@ -1,8 +1,8 @@
 /**
  * Answers questions about the polyhedron of the linear rows and bounds, by solving LPs.
  *
- * Proofs of convexity get the range of a linear form, which comes from certified dual bounds. Cuts
- * and the search for counterexamples get sample points, on which no verdict rests.
+ * Proofs of convexity get the range of a linear form, which comes from certified dual bounds. Cuts get
+ * a sample point, on which no verdict rests.
  */
 import { dotProduct } from "../../algebra/dense/vectors.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
@@ -26,11 +26,8 @@ import { unfixedVariables } from "../../problem/problem.ts";
 import type { LpMinimum, PolyhedronOf } from "../rule.ts";
 import { activityOf, linearRow, unitsOf } from "../rows/rows.ts";
 
-/**
- * The distances within which a function is sampled, in turn, since its scale is not known. The
- * first is the default.
- */
-export const REACHES: readonly number[] = [10, 1, 100, 1e4, 1e6];
+/** Points are sampled within this many units of a feasible one. */
+const REACH = 10;
 
 /** A finite box around a feasible point. */
 interface CentredBox extends Box {
@@ -92,49 +89,11 @@ export class FeasibleRanges implements Box {
   }
 
   /**
-   * Affinely independent feasible points, as many as the polyhedron has room for in the given
-   * variables, within `reach` of the first. Empty if no feasible point was found.
-   */
-  *simplex(variables: readonly number[], reach: number): Task<Float64Array[]> {
-    const box = yield* this.boxAround(reach);
-    if (!box) return [];
-    const vertices = [box.centre];
-    const widths = variables.map((j) => box.upper[j] - box.lower[j] || 1);
-    // An orthonormal basis, in units of the widths, of the edges so far and of the directions in
-    // which the polyhedron is flat. Each round optimises both ways along a direction outside it.
-    const spanned: number[][] = [];
-    while (spanned.length < variables.length) {
-      const direction = normalised(
-        orthogonalPart(variables.map(() => this.random() - 0.5), spanned),
-      );
-      let best = box.centre;
-      let edge = direction.map(() => 0);
-      for (const sign of [1, -1]) {
-        const coefficients = direction.map((entry, k) => sign * entry / widths[k]);
-        const point = yield* this.vertexOf({ constant: 0, ids: variables, coefficients }, box);
-        const step = orthogonalPart(
-          variables.map((j, k) => (point[j] - box.centre[j]) / widths[k]),
-          spanned,
-        );
-        if (Math.abs(dotProduct(step, direction)) <= Math.abs(dotProduct(edge, direction))) {
-          continue;
-        }
-        best = point;
-        edge = step;
-      }
-      const isNew = Math.abs(dotProduct(edge, direction)) > FEASIBILITY;
-      spanned.push(isNew ? normalised(edge) : direction);
-      if (isNew) vertices.push(best);
-    }
-    return vertices;
-  }
-
-  /**
-   * A feasible point, and vertices in pairs of opposite random directions, within `reach` of it.
+   * A feasible point, and vertices in pairs of opposite random directions, within `REACH` of it.
    * Empty if no feasible point was found.
    */
-  *vertices(variables: readonly number[], reach: number): Task<Float64Array[]> {
-    const box = yield* this.boxAround(reach);
+  private *vertices(variables: readonly number[]): Task<Float64Array[]> {
+    const box = yield* this.boxAround();
     if (!box) return [];
     const points = [box.centre];
     while (points.length <= SMALL_SAMPLE) {
@@ -152,8 +111,8 @@ export class FeasibleRanges implements Box {
    * weights are random, so that it does not fall on a kink or a line of symmetry.
    */
   *anchor(): Task<Float64Array | undefined> {
-    const points = yield* this.vertices(Array.from(this.lower.keys()), REACHES[0]);
-    const box = yield* this.boxAround(REACHES[0]);
+    const points = yield* this.vertices(Array.from(this.lower.keys()));
+    const box = yield* this.boxAround();
     // Random vertices may all lie on one face, so more are sought in the direction that leaves it.
     let previousCount = Infinity;
     for (let round = 0; box && round < SMALL_SAMPLE; round++) {
@@ -213,14 +172,14 @@ export class FeasibleRanges implements Box {
     return isZero ? 0 : minimum;
   }
 
-  /** The part of the box within `reach` units of a feasible point, if one is found. */
-  private *boxAround(reach: number): Task<CentredBox | undefined> {
+  /** The part of the box within `REACH` units of a feasible point, if one is found. */
+  private *boxAround(): Task<CentredBox | undefined> {
     const { point: centre } = yield* this.minimise(constant(0), this);
     if (!centre) return undefined;
     // A variable with a large value or with small coefficients has a large unit, and may move
     // further.
     const units = unitsOf(this.rows);
-    const span = (j: number): number => reach * Math.max(1, Math.abs(centre[j]), units.get(j) ?? 1);
+    const span = (j: number): number => REACH * Math.max(1, Math.abs(centre[j]), units.get(j) ?? 1);
     return {
       centre,
       lower: centre.map((value, j) => Math.max(this.lower[j], value - span(j))),
@@ -242,18 +201,4 @@ export class FeasibleRanges implements Box {
     this.isEmpty ||= box === this && extreme.bound === Infinity;
     return extreme;
   }
-}
-
-function normalised(vector: number[]): number[] {
-  const length = Math.sqrt(dotProduct(vector, vector));
-  return vector.map((entry) => entry / length);
-}
-
-/** Removes from a vector, in place, its projection on the span of an orthonormal basis. */
-function orthogonalPart(vector: number[], basis: number[][]): number[] {
-  for (const axis of basis) {
-    const along = dotProduct(vector, axis);
-    for (let k = 0; k < vector.length; k++) vector[k] -= along * axis[k];
-  }
-  return vector;
 }

@@ -2,14 +2,18 @@
  * Turns a formulation without logic into a `Problem`, and keeps every feasible point. The linear
  * conditions become rows, which are rounded, merged, propagated and tightened. The objective and
  * the nonlinear conditions are then proven convex over those rows and bounds, and written in convex
- * terms.
+ * terms. If one has no proof, `../nonconvex/` takes over.
  */
+import { type NonconvexParts, relaxedProblem } from "../nonconvex/relaxed_problem.ts";
+import { directionOf } from "../extension/direction.ts";
+import { inequalitiesOf } from "../extension/inequality.ts";
+import { show } from "../../base/error.ts";
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { ITEMS_PER_PAUSE, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
-import { type Affine, isLinear, scale, shift } from "../../expr/graph/affine.ts";
+import { type Affine, constant, isLinear, shift } from "../../expr/graph/affine.ts";
 import { Graph } from "../../expr/graph/graph.ts";
 import { CONTINUOUS, countIn, isDiscrete } from "../../problem/domain.ts";
-import type { ConvexFunction, Formulation, Problem } from "../../problem/problem.ts";
+import type { Condition, ConvexFunction, Formulation, Problem } from "../../problem/problem.ts";
 import { hasNoIntegerSolution } from "../lattice/equations.ts";
 import { domainRows, restrictionsOf, stepOffPoles } from "../rows/function_domains.ts";
 import { Propagator } from "../rows/propagation.ts";
@@ -24,10 +28,15 @@ import type { Relaxations, Wording } from "../rule.ts";
 import { ConvexityJudge } from "./convexity.ts";
 import { FeasibleRanges } from "./polyhedron.ts";
 
+/** A message names the terms of at most this many functions that have no proof. */
+const MAX_CULPRITS = 4;
+
 /** A problem, with the outcome of its check of convexity. */
 export interface Prepared {
   readonly problem: Problem;
-  readonly convexity: "proven" | "assumed";
+  readonly convexity: "proven" | "assumed" | "nonconvex";
+  /** If it is nonconvex: some of the terms that made it so, each with its place, as a list in words. */
+  readonly culprits?: string;
   /** A message for each function whose convexity was assumed. */
   readonly warnings: readonly string[];
   /**
@@ -38,9 +47,8 @@ export interface Prepared {
 }
 
 /**
- * Throws a `ModelError` for a function that is not shown to be convex, with two exceptions. With
- * `assumeConvex`, one that is only in doubt gives a warning. With `defersProducts`, one that has
- * products which could be rewritten is listed in `deferred`.
+ * With `assumeConvex`, a function that has no proof of convexity gives a warning. With
+ * `defersProducts`, one that has products which could be rewritten is listed in `deferred`.
  */
 export function* prepare(
   formulation: Formulation,
@@ -49,7 +57,7 @@ export function* prepare(
   { polyhedronOf, dualBoundOf }: Relaxations,
   defersProducts: boolean,
 ): Task<Prepared> {
-  const { domains, conditions, labels } = formulation;
+  const { domains, conditions } = formulation;
   const { looseRows, bounds, isInfeasible } = yield* propagateLinearPart(formulation);
   const { lower, upper } = bounds;
   const rows: LinearRow[] = [];
@@ -96,7 +104,6 @@ export function* prepare(
   const judge: ConvexityJudge = new ConvexityJudge(
     graph,
     feasible,
-    labels,
     wording,
     assumeConvex,
     valueCountOf,
@@ -113,23 +120,54 @@ export function* prepare(
 
   const cost = yield* judge.judge(objective, -1);
   yield;
-  const nonlinear: ConvexFunction[] = [];
+  const sides: { condition: Condition; sum: Affine; fn?: ConvexFunction }[] = [];
   for (const [index, condition] of conditions.entries()) {
     if (isLinear(condition.sum)) continue;
     const isEquation = condition.lower === condition.upper;
     // Each finite limit gives one function that must be at most 0, and so must be convex.
-    for (const sign of [1, -1]) {
-      const limit = sign > 0 ? condition.upper : -condition.lower;
-      if (limit === Infinity) continue;
-      const side = shift(scale(condition.sum, sign), -limit);
-      const fn = yield* judge.judge(side, condition.constraint, { isEquation });
-      if (isLinear(fn.sum)) addRow(linearRow(fn.sum, -Infinity, 0));
-      else nonlinear.push(fn);
+    for (const { sum: own, limit } of inequalitiesOf(condition)) {
+      const sum = shift(own, -limit);
+      const fn = yield* judge.judge(sum, condition.constraint, { isEquation });
+      if (fn && isLinear(fn.sum)) addRow(linearRow(fn.sum, -Infinity, 0));
+      else sides.push({ condition, sum, fn });
     }
     if (index % STEPS_PER_PAUSE === 0) yield;
   }
-  // An LP that the judge solved for the range of an argument may have shown the rows infeasible.
-  return outcomeWith({ ...problemWith(cost, nonlinear), isInfeasible: feasible.isEmpty });
+  const isNonconvex = judge.unprovenTerms.length > 0;
+  // Diagonal shifts need a search of their own at each leaf, which one with nonconvex terms lacks.
+  const isKept = (fn?: ConvexFunction): fn is ConvexFunction =>
+    fn !== undefined && !(isNonconvex && fn.shifts.length);
+  const convex: Problem = {
+    ...problemWith(
+      isKept(cost) ? cost : { sum: constant(0), shifts: [] },
+      sides.map(({ fn }) => fn).filter(isKept),
+    ),
+    // An LP that the judge solved for the range of an argument may have shown the rows infeasible.
+    isInfeasible: feasible.isEmpty,
+  };
+  if (!isNonconvex || convex.isInfeasible) return outcomeWith(convex);
+  const outcome = { convexity: "nonconvex", culprits: culpritsOf(judge, wording) } as const;
+  if (judge.deferred.size) return { ...outcomeWith(convex), ...outcome };
+
+  const parts: NonconvexParts = { sides: [], conditions: [] };
+  if (!isKept(cost)) parts.objective = yield* judge.split(objective);
+  for (const { condition, sum, fn } of sides) {
+    if (isKept(fn)) continue;
+    if (directionOf(condition)) parts.sides.push(yield* judge.split(sum));
+    else if (parts.conditions.at(-1) !== condition) parts.conditions.push(condition);
+  }
+  parts.conditions.push(
+    ...conditions.filter((row) => !isLinear(row.sum) && !inequalitiesOf(row).length),
+  );
+  const problem = yield* relaxedProblem(formulation, convex, parts, graph, judge.prover);
+  return { ...outcomeWith({ ...problem, interiorPoint: judge.anchor }), ...outcome };
+}
+
+function culpritsOf({ unprovenTerms }: ConvexityJudge, wording: Wording): string {
+  const names = unprovenTerms.slice(0, MAX_CULPRITS).map(({ id, constraint }) =>
+    `${show(wording.node(id) ?? "a term")} in ${wording.place(constraint)}`
+  );
+  return [...new Set(names)].join("; ") + (unprovenTerms.length > MAX_CULPRITS ? "; and more" : "");
 }
 
 /** The linear part of a formulation, after propagation. */

@@ -10,7 +10,13 @@ import { DISCARD_MARGIN, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, isConstant } from "../../expr/graph/affine.ts";
 import { type ColumnMap, ColumnRewriter, keeping } from "../../problem/column_map.ts";
 import { clamp } from "../../problem/domain.ts";
-import { type Atom, costUnitOf, NO_IMPLICATIONS, type Program } from "../../problem/program.ts";
+import {
+  type Atom,
+  costUnitOf,
+  NO_IMPLICATIONS,
+  PINNED,
+  type Program,
+} from "../../problem/program.ts";
 import { linearRow, shiftedRow } from "../rows/rows.ts";
 
 /**
@@ -116,13 +122,13 @@ function rewrittenObjective(
   };
 }
 
-/** By new column: 1 if it was pinned, or if it occurs in the definition of a pinned column. */
+/** By new column: its old mark. One that occurs in the definition of a pinned column is pinned too. */
 function pinnedAfter(wasPinned: Uint8Array, { kept, places, definitions }: ColumnMap): Uint8Array {
   const pinned = new Uint8Array(kept.length);
   for (let k = 0; k < kept.length; k++) pinned[k] = wasPinned[kept[k]];
   for (const [j, { ids }] of definitions ?? []) {
     if (!wasPinned[j]) continue;
-    for (const id of ids) if (places[id] >= 0) pinned[places[id]] = 1;
+    for (const id of ids) if (places[id] >= 0) pinned[places[id]] ||= PINNED;
   }
   return pinned;
 }

@@ -10,7 +10,7 @@ import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
 import { type Domain, isDiscrete, isIntegers } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
-import type { Program } from "../../problem/program.ts";
+import { IRREPLACEABLE, type Program } from "../../problem/program.ts";
 import { activityOf, linearRow } from "../rows/rows.ts";
 import type { Changes } from "./changes.ts";
 
@@ -48,7 +48,7 @@ class PivotChooser {
   private readonly hasVariableBound: Uint8Array;
   /** 1 if the column is an epigraph variable: added by lifting, and alone the height of an atom. */
   private readonly isEpigraph: Uint8Array;
-  /** 1 if an earlier definition uses the column, which must therefore stay. */
+  /** 1 if the column must stay, as it must once a definition uses it. */
   private readonly isReserved: Uint8Array;
 
   constructor(private readonly program: Program) {
@@ -57,7 +57,7 @@ class PivotChooser {
     this.atomCounts = new Int32Array(domains.length);
     this.hasVariableBound = new Uint8Array(domains.length);
     this.isEpigraph = new Uint8Array(domains.length);
-    this.isReserved = new Uint8Array(domains.length);
+    this.isReserved = program.pinned.map((mark) => Number(mark === IRREPLACEABLE));
     for (const { ids } of rows) {
       for (let k = 0; k < ids.length; k++) this.rowCounts[ids[k]]++;
       if (ids.length === 2 && ids.some((j) => isDiscrete(domains[j]))) {
@@ -141,7 +141,8 @@ class PivotChooser {
   private freeSingletonIn(row: LinearRow, minPivot: number): number {
     const { domains, settings } = this.program;
     const k = row.ids.findIndex((j) =>
-      this.rowCounts[j] === 1 && !this.atomCounts[j] && !isDiscrete(domains[j])
+      this.rowCounts[j] === 1 && !this.atomCounts[j] && !isDiscrete(domains[j]) &&
+      this.program.pinned[j] !== IRREPLACEABLE
     );
     if (k < 0 || Math.abs(row.coefficients[k]) < minPivot / settings.presolve.comparableRatio) {
       return -1;

@@ -314,7 +314,12 @@ export class Propagator implements Box {
  * Whether moving a continuous bound to `end` gains enough of its range or its size, since tiny
  * gains could go on for ever. A positive coefficient moves the upper bound.
  */
-function isWorthTightening(low: number, high: number, end: number, coefficient: number): boolean {
+export function isWorthTightening(
+  low: number,
+  high: number,
+  end: number,
+  coefficient: number,
+): boolean {
   const gain = coefficient > 0 ? high - end : end - low;
   return gain === Infinity || gain > MIN_PROGRESS * Math.min(high - low, 1 + Math.abs(end));
 }

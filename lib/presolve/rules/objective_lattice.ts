@@ -14,11 +14,12 @@ export const OBJECTIVE_LATTICE_RULE: PresolveRule = {
   name: "whole values",
   keeps: "points",
   apply(problem) {
-    const epigraph = epigraphVariables(problem);
+    // Epigraph variables are found from the rows, which do not show what nonconvex terms hold.
+    const epigraph = problem.nonconvex ? undefined : epigraphVariables(problem);
     // A dense objective asks for the lattice of each variable many times.
     const cache: (Lattice | undefined)[] = [];
     const latticeOfVariable = (j: number): Lattice | undefined => {
-      const term = epigraph.get(j);
+      const term = epigraph?.get(j);
       if (term) return { base: term.sign * term.levels.base, unit: term.levels.unit };
       cache[j] ??= levelsOfVariable(problem, j);
       return cache[j];
@@ -27,7 +28,7 @@ export const OBJECTIVE_LATTICE_RULE: PresolveRule = {
     if (!levels?.unit) return done(undefined);
     return done({
       // An epigraph variable is continuous, and is on its lattice only when it is at its best.
-      formulation: { ...problem, levels: { ...levels, isExact: !epigraph.size } },
+      formulation: { ...problem, levels: { ...levels, isExact: !epigraph?.size } },
       note: `the objective moves in steps of ${Number(levels.unit.toPrecision(6))}`,
     });
   },

@@ -35,11 +35,11 @@ export interface Restricted {
 }
 
 /**
- * Whether `restrict` can take a problem. It cannot renumber the data of these three rare features.
+ * Whether `restrict` can take a problem. It cannot renumber the data of these features.
  */
 export function mayRestrict(problem: Problem): boolean {
   const { cost, nonlinear, derivation } = problem;
-  return !derivation && !isConvexOnlyInRows(problem) &&
+  return !derivation && !problem.nonconvex && !isConvexOnlyInRows(problem) &&
     [cost, ...nonlinear].every(({ shifts }) => !shifts.length);
 }
 

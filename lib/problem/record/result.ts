@@ -35,10 +35,11 @@ export type Status = "optimal" | "infeasible" | "unbounded" | "limit";
 export type StopCause = "timeLimit" | "signal" | "interrupt" | "numerics" | "unattained";
 
 /**
- * How convexity was established. `"assumed"` comes only with `assumeConvex`, and `"unchecked"` from
- * a solve that stopped before the check.
+ * How convexity was established. `"nonconvex"` means that some term has no proof, so that the search was
+ * global. `"assumed"` comes only from the user's word, and `"unchecked"` from a solve that stopped
+ * before the check.
  */
-export type Convexity = "proven" | "assumed" | "unchecked";
+export type Convexity = "proven" | "nonconvex" | "assumed" | "unchecked";
 
 /**
  * A solution method: `"lex"` is branch and cut, `"paper"` is the method of Chervak (1972), and
@@ -47,13 +48,14 @@ export type Convexity = "proven" | "assumed" | "unchecked";
 export type Method = "lex" | "paper" | "outer";
 
 /**
- * A family of cuts. The first three approximate nonlinear terms, and the rest cut off fractional
+ * A family of cuts. The first four approximate nonlinear terms, and the rest cut off fractional
  * points.
  */
 export type CutKind =
   | "tangent"
   | "secant"
   | "perspective"
+  | "envelope"
   | "rounding"
   | "flowCover"
   | "gomory"
@@ -251,7 +253,7 @@ export interface Result<V = Values> extends Saveable {
   readonly values: V;
   /** The method that ran. */
   readonly method: Method;
-  /** Whether convexity, on which every proof rests, was itself proven. */
+  /** Whether convexity was proven, assumed or done without. */
   readonly convexity: Convexity;
   /** The value and slack of each constraint at `values`. */
   readonly constraints: readonly ConstraintReport[];

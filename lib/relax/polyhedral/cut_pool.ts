@@ -6,6 +6,7 @@
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { POOL_SIZE } from "../../base/budgets.ts";
+import type { Region } from "../../problem/problem.ts";
 import type { CutKind, Stats } from "../../problem/record/result.ts";
 import { countCuts } from "../../problem/record/trace.ts";
 import { AT_UPPER, BASIC } from "../lp/basis.ts";
@@ -20,6 +21,8 @@ export interface Cut {
   readonly coefficients: Float64Array;
   readonly limit: number;
   readonly kind: CutKind;
+  /** Set if it holds only within these bounds: packed triples of a column, its lower and its upper one. */
+  readonly box?: readonly number[];
 }
 
 /** A cut in a pool. */
@@ -60,9 +63,15 @@ export class CutPool {
   }
 
   /** Appends a new cut to the LP. The pool keeps the arrays. */
-  add(ids: Int32Array, coefficients: Float64Array, limit: number, kind: CutKind): void {
+  add(
+    ids: Int32Array,
+    coefficients: Float64Array,
+    limit: number,
+    kind: CutKind,
+    box?: number[],
+  ): void {
     countCuts(this.stats, kind);
-    this.insert({ ids, coefficients, limit, kind, row: -1, age: 0 });
+    this.insert({ ids, coefficients, limit, kind, box, row: -1, age: 0 });
   }
 
   /** Makes each cut that is slack at the LP's basis older by 1, and each binding one new again. */
@@ -86,10 +95,22 @@ export class CutPool {
     minAge: number = this.lp.settings.cuts.maxAge,
     minShare: number = this.lp.settings.cuts.purgeShare,
   ): void {
-    const { cuts, lp, firstRow } = this;
+    const { cuts, lp } = this;
     const old = cuts.filter((cut) => cut.age >= minAge && lp.statuses[lp.n + cut.row] === BASIC);
     if (old.length === 0 || old.length < minShare * lp.rows.count) return;
-    for (const cut of old) {
+    this.remove(old);
+  }
+
+  /** Takes out the cuts that do not hold everywhere in a region. */
+  keepValidIn(region: Region): void {
+    const invalid = this.cuts.filter((cut) => !holdsIn(cut, region));
+    if (invalid.length) this.remove(invalid);
+  }
+
+  /** If a binding cut leaves, the next factorisation repairs the basis. */
+  private remove(leaving: readonly CutRow[]): void {
+    const { cuts, lp, firstRow } = this;
+    for (const cut of leaving) {
       cut.row = -1;
       if (!isCheapToRemake(cut.kind)) this.inactive.push(cut);
     }
@@ -164,7 +185,14 @@ export class CutPool {
  * them.
  */
 function isCheapToRemake(kind: CutKind): boolean {
-  return kind === "tangent" || kind === "secant" || kind === "perspective";
+  return kind === "tangent" || kind === "secant" || kind === "perspective" || kind === "envelope";
+}
+
+function holdsIn({ box }: Cut, { lower, upper }: Region): boolean {
+  for (let k = 0; box && k < box.length; k += 3) {
+    if (lower[box[k]] < box[k + 1] || upper[box[k]] > box[k + 2]) return false;
+  }
+  return true;
 }
 
 /**
@@ -181,15 +209,17 @@ export function efficacyOf({ ids, coefficients, limit }: Cut, z: Float64Array): 
   return violation / Math.sqrt(squares);
 }
 
-/** The cuts that bind at the LP's basis, as rows with their columns in ascending order. */
-export function bindingCuts(pool: CutPool): LinearRow[] {
-  return pool.store().cuts.map(({ ids, coefficients, limit }) => {
-    const order = Array.from(ids.keys()).sort((a, b) => ids[a] - ids[b]);
-    return {
-      ids: order.map((k) => ids[k]),
-      coefficients: order.map((k) => coefficients[k]),
-      lower: -Infinity,
-      upper: limit,
-    };
-  });
+/** The cuts that bind at the LP's basis and hold in a region, as rows with their columns in ascending order. */
+export function bindingCuts(pool: CutPool, region: Region): LinearRow[] {
+  return pool.store().cuts.filter((cut) => holdsIn(cut, region)).map(
+    ({ ids, coefficients, limit }) => {
+      const order = Array.from(ids.keys()).sort((a, b) => ids[a] - ids[b]);
+      return {
+        ids: order.map((k) => ids[k]),
+        coefficients: order.map((k) => coefficients[k]),
+        lower: -Infinity,
+        upper: limit,
+      };
+    },
+  );
 }

@@ -3,12 +3,13 @@
  * 1960). Each nonlinear term, or "atom", has an epigraph column, and is cut where the LP puts that
  * column below the term. A fractional point gets only the rounds that raise the bound enough. A
  * point whose discrete columns are integral is cut until it satisfies every term (Quesada and
- * Grossmann, 1992).
+ * Grossmann, 1992). Nonconvex terms are cut by their envelopes in the same rounds, and while one of
+ * them needs branching, an integral point gets no more rounds than a fractional one.
  *
  * The LP's costs are scaled, but all values that this class takes and gives are in the objective's
  * units.
  */
-import { SPARSE_ENTRY_WORK } from "../../base/budgets.ts";
+import { ITEM_WORK, LARGE_BOUND, SPARSE_ENTRY_WORK } from "../../base/budgets.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import {
@@ -26,6 +27,8 @@ import type { Region } from "../../problem/problem.ts";
 import { discreteColumns, type Program } from "../../problem/program.ts";
 import type { Stats } from "../../problem/record/result.ts";
 import { DualSimplex } from "../lp/dual_simplex.ts";
+import type { ColumnTerms } from "../nonconvex/column_terms.ts";
+import { EnvelopeCuts } from "../nonconvex/envelope_cuts.ts";
 import { Apexes } from "./apexes.ts";
 import { CutPool } from "./cut_pool.ts";
 import { TangentCuts } from "./tangent_cuts.ts";
@@ -35,7 +38,8 @@ import { TangentCuts } from "./tangent_cuts.ts";
  * - "pruned": the dual bound has reached the cutoff, or the LP is infeasible, so the node is
  *   pruned.
  * - "fractional": some discrete column lies between two of its values.
- * - "integral": all discrete columns are integral, and the nonlinear terms have converged.
+ * - "integral": all discrete columns are integral, and the convex terms have converged, unless a
+ *   nonconvex one is violated.
  * - "failed": the point is useless, though `bound` still holds.
  */
 export type RelaxationStatus = "pruned" | "fractional" | "integral" | "failed";
@@ -81,6 +85,10 @@ export class Relaxation {
   readonly apexes: Apexes;
   /** The indices of the discrete columns. */
   readonly discrete: Int32Array;
+  /** The columns whose bounds the LP takes from a node: the discrete ones, and those of nonconvex terms. */
+  readonly nodeColumns: Int32Array;
+  /** Set if there are nonconvex terms. */
+  readonly envelopes?: EnvelopeCuts;
   /** The certified dual bound of the last solve. It is valid after each round. */
   bound = -Infinity;
   /** The discrete columns that the LP's point has between two of their values. */
@@ -100,6 +108,7 @@ export class Relaxation {
     readonly program: Program,
     private readonly stats: Stats,
     private readonly isMixed: boolean,
+    terms?: ColumnTerms,
   ) {
     const { cost, lower, upper, rows, domains, implications } = program;
     this.lp = new DualSimplex(cost, lower, upper, rows, program.settings);
@@ -112,6 +121,21 @@ export class Relaxation {
       implications.indicators,
     );
     this.discrete = discreteColumns(program);
+    this.nodeColumns = terms
+      ? Int32Array.from(new Set([...this.discrete, ...terms.columns]))
+      : this.discrete;
+    this.envelopes = terms &&
+      new EnvelopeCuts(
+        terms,
+        (ids, coefficients, limit, box) =>
+          this.pool.add(
+            Int32Array.from(ids),
+            Float64Array.from(coefficients),
+            limit,
+            "envelope",
+            box,
+          ),
+      );
     this.lp.prefersNonbasic = Uint8Array.from(domains, (domain) => Number(isDiscrete(domain)));
   }
 
@@ -144,16 +168,14 @@ export class Relaxation {
     return Number.isFinite(value) ? value + EVALUATION_ERROR * Math.abs(value) : value;
   }
 
-  /**
-   * Gives the LP a node's bounds on the discrete columns. Its bounds on the others follow from the
-   * rows.
-   */
+  /** Gives the LP a node's bounds on the `nodeColumns`. Its bounds on the others follow from the rows. */
   setBounds({ lower, upper }: Region): void {
-    const { discrete, lp } = this;
-    for (let k = 0; k < discrete.length; k++) {
-      lp.lower[discrete[k]] = lower[discrete[k]];
-      lp.upper[discrete[k]] = upper[discrete[k]];
+    const { nodeColumns, lp } = this;
+    for (let k = 0; k < nodeColumns.length; k++) {
+      lp.lower[nodeColumns[k]] = lower[nodeColumns[k]];
+      lp.upper[nodeColumns[k]] = upper[nodeColumns[k]];
     }
+    if (this.envelopes) this.pool.keepValidIn(lp);
     this.apexes.fixInBox(lp);
   }
 
@@ -175,19 +197,25 @@ export class Relaxation {
       this.bound = Math.max(this.bound, this.toObjectiveUnits(lp.bound));
       if (status !== "optimal") return "pruned";
 
-      const isIntegral = !this.findFractional();
-      if (!isIntegral) {
+      const verdict = this.findFractional() ? "fractional" : "integral";
+      if (verdict === "fractional") {
         this.onFirstFractional?.();
         this.onFirstFractional = undefined;
+      }
+      const needsBranching = this.measureEnvelopes() > MIN_CUT_VIOLATION ||
+        verdict === "fractional";
+      if (needsBranching) {
         const isSlowing = round >= minRounds &&
           this.objective - previousObjective < effort.minGain * this.gapTo(cutoff);
         const mayStop = lp.bound > -Infinity || effort.needsNoBound;
-        if (mayStop && (isSlowing || round >= effort.maxRounds)) return "fractional";
+        if (
+          mayStop && (isSlowing || round >= effort.maxRounds)
+        ) return verdict;
       }
       previousObjective = this.objective;
 
       // An integral point goes to the checker, so the LP is solved again to a tighter tolerance.
-      const turnsPrecise: boolean = isIntegral && !isPrecise && this.isMixed;
+      const turnsPrecise: boolean = !needsBranching && !isPrecise && this.isMixed;
       if (turnsPrecise) {
         isPrecise = true;
         lp.tolerance = 2 * UPDATE_NOISE;
@@ -195,11 +223,11 @@ export class Relaxation {
       // Cuts that caused no pivot are within the LP's tolerance, and would only be found again.
       const isStalled: boolean = hasNewCuts && lp.pivots === pivots && !turnsPrecise;
       hasNewCuts = !isStalled &&
-        this.separate(round, isIntegral ? CONVERGED : this.cutTolerance(cutoff, effort));
+        this.separate(round, needsBranching ? this.cutTolerance(cutoff, effort) : CONVERGED);
       if (hasNewCuts) yield;
       else if (!turnsPrecise && !this.widenArtificialBounds()) {
         if (lp.bound === -Infinity) return "failed";
-        return isIntegral ? "integral" : "fractional";
+        return verdict;
       }
     }
     return "failed";
@@ -217,9 +245,20 @@ export class Relaxation {
    * was sent further.
    */
   private widenArtificialBounds(): boolean {
-    const { lp } = this;
+    const { lp, envelopes } = this;
+    // An unbounded argument of a nonconvex term is for branching to follow, since only that gives it cuts.
+    const isFar = (j: number): boolean => Math.abs(lp.values[j]) > LARGE_BOUND;
+    if (lp.bound === -Infinity && envelopes?.terms.columns.some(isFar)) return false;
     return lp.bound < lp.objectiveValue - MIXED_GAP * Math.abs(lp.objectiveValue) &&
       lp.relaxArtificialBounds();
+  }
+
+  /** The largest relative violation of a nonconvex term that no cut can remove. */
+  private measureEnvelopes(): number {
+    const { envelopes, lp } = this;
+    if (!envelopes) return 0;
+    lp.lu.work += ITEM_WORK * envelopes.gaps.length;
+    return envelopes.measure(lp.values, lp);
   }
 
   /** The distance from the LP's objective to the cutoff, or a guess at it if there is no cutoff. */
@@ -252,7 +291,7 @@ export class Relaxation {
       pool.purge(this.program.settings.cuts.maxAge + (round >> 1));
     }
     const nonzerosBefore = rows.starts[rows.count];
-    const count = this.tangents.separate(lp.values, tolerance);
+    const count = this.tangents.separate(lp.values, tolerance) + (this.envelopes?.addCuts() ?? 0);
     const nonzeros = rows.starts[rows.count] - nonzerosBefore;
     lp.lu.work += SPARSE_ENTRY_WORK * (this.program.atoms.length + nonzeros);
     return count > 0;

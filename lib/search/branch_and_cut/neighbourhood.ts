@@ -53,7 +53,7 @@ export function neighbourhoodSearch(
       // Charged beforehand, so that the scheduler lets other heuristics run during the presolve.
       workspace.addSideWork(setupWork);
       yield;
-      const rows = program.rows.concat(bindingCuts(relaxation.pool));
+      const rows = program.rows.concat(bindingCuts(relaxation.pool, box));
       const reduced = applyChanges(program, { ...box, rows });
       const presolved = reduced && (yield* presolve(reduced, false));
       if (!presolved) return setupWork;

@@ -15,6 +15,7 @@ import { RootFixing } from "../node/root_fixing.ts";
 import type { Workspace } from "../node/workspace.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import type { PresolveInputs, SharedRoot } from "../shared_root.ts";
+import { relaxSpatialRoot } from "../spatial/spatial_search.ts";
 import { topNode, type TreeNode } from "./nodes.ts";
 import { OrbitalBranching } from "./orbital_branching.ts";
 import { LpHeuristicRunner } from "./lp_heuristic_runner.ts";
@@ -182,7 +183,10 @@ export class Run {
     const { workspace } = this;
     const { relaxation } = workspace;
     const { trace, incumbents } = workspace.context;
-    const relax: RootStep = { phase: "relaxation", run: () => workspace.relax(ROOT_EFFORT) };
+    const relax: RootStep = {
+      phase: "relaxation",
+      run: () => relaxation.envelopes ? relaxSpatialRoot(workspace) : workspace.relax(ROOT_EFFORT),
+    };
     let verdict: RelaxationStatus = "fractional";
     for (const { phase, run } of [relax, ...steps]) {
       trace.enterPhase(phase);
@@ -209,7 +213,7 @@ export class Run {
     const fixing = verdict === "failed" ? undefined : new RootFixing(workspace);
     if (fixing && !fixing.apply()) return;
     pool.purge(0, 0);
-    this.solvedRoot = { cuts: bindingCuts(pool), basis: pool.store() };
+    this.solvedRoot = { cuts: bindingCuts(pool, workspace.box), basis: pool.store() };
     const role = new MainRole(workspace, this.owner, heuristics, this.orbital);
     this.tree = new TreeSearch(workspace, role, workspace.settings.reliability, fixing);
   }

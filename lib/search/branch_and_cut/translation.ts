@@ -5,23 +5,25 @@
  */
 import type { Affine } from "../../expr/graph/affine.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
+import { variablesOfTerms } from "../../problem/nonconvex.ts";
 import type { Problem } from "../../problem/problem.ts";
 import { imageOf, type Program } from "../../problem/program.ts";
 import type { OpenNode } from "../open_nodes.ts";
 import { topNode, type TreeNode } from "./nodes.ts";
 
-/** The map between a problem's discrete variables and the columns of its presolved program. */
+/** The map between the variables that a tree may branch on and the columns of its presolved program. */
 export class Translation {
-  /** By discrete variable: its value as an affine function of one column, or of none if it is fixed. */
+  /** By such variable: its value as an affine function of one column, or of none if it is fixed. */
   readonly images: (Affine | undefined)[];
-  /** By discrete column: a variable that determines it, and if possible one that equals it. */
+  /** By column: a variable that determines it, and if possible one that equals it. */
   readonly variableOf: Map<number, number> = new Map();
   /** By the `limits` of a region that `toOpenNodes` has returned: the node that it stands for. */
   private readonly exported = new WeakMap<readonly number[], TreeNode>();
 
   constructor(private readonly problem: Problem, private readonly program: Program) {
+    const inTerms = new Set(variablesOfTerms(problem.nonconvex?.terms ?? []));
     this.images = problem.domains.map((domain, j) =>
-      isDiscrete(domain) ? imageOf(program, j) : undefined
+      isDiscrete(domain) || inTerms.has(j) ? imageOf(program, j) : undefined
     );
     this.images.forEach((image, j) => {
       if (!image?.ids.length) return;

@@ -11,9 +11,11 @@ import type { Region } from "../../problem/problem.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import { roundDiscrete, splitPoint, widestVariable } from "../node/leaves.ts";
+import { solveLocally } from "../node/local_solves.ts";
 import { ReliabilityBrancher } from "../node/reliability.ts";
 import type { RootFixing } from "../node/root_fixing.ts";
 import type { Workspace } from "../node/workspace.ts";
+import { SpatialSearch } from "../spatial/spatial_search.ts";
 import { prefersUp, pushChildren } from "./children.ts";
 import { NodeQueue } from "./node_queue.ts";
 import { Path, type TreeNode } from "./nodes.ts";
@@ -56,6 +58,8 @@ export class TreeSearch {
   private rootCutoff = Infinity;
   private readonly path: Path;
   private readonly brancher: ReliabilityBrancher;
+  /** Set if the program has nonconvex terms. */
+  private readonly spatial?: SpatialSearch;
 
   /** A pseudocost needs `reliability` observations before it replaces strong branching. */
   constructor(
@@ -68,6 +72,8 @@ export class TreeSearch {
     this.path = new Path(workspace.box, workspace.nogoods);
     this.brancher = new ReliabilityBrancher(workspace, reliability);
     this.rootBox = workspace.copyOfBounds();
+    const { envelopes } = workspace.relaxation;
+    this.spatial = envelopes && new SpatialSearch(workspace, envelopes);
   }
 
   /** The queued nodes, and the one being processed. */
@@ -153,6 +159,11 @@ export class TreeSearch {
           continue;
         }
       }
+      if (this.spatial && verdict !== "failed" && resolves < MAX_PASSES) {
+        const outcome = yield* this.tightenArguments(node, this.spatial);
+        if (outcome === "solve again") continue;
+        if (outcome) return outcome;
+      }
       const outcome = verdict === "fractional"
         ? yield* this.branch(node, resolves < MAX_PASSES)
         : yield* this.handleIntegralPoint(node, verdict === "integral");
@@ -190,7 +201,7 @@ export class TreeSearch {
   private applyReducedCosts(node: TreeNode): boolean {
     const { box, cutoff, relaxation, program, dualBound, nogoods } = this.workspace;
     if (cutoff === Infinity) return true;
-    const { lp, discrete } = relaxation;
+    const { lp } = relaxation;
     const bound = relaxation.toObjectiveUnits(lp.bound);
     const mark = box.trail.length;
     // The reduced costs are in the LP's units, which differ by a power of two.
@@ -199,7 +210,14 @@ export class TreeSearch {
       dualBound.recordPruned(bound + gain * program.costUnit);
       this.tighten(node, column, lower, upper);
     };
-    fixByReducedCosts(discrete, program.domains, box, lp.certificate.reducedCosts, gap, fix);
+    fixByReducedCosts(
+      this.workspace.fixableColumns,
+      program.domains,
+      box,
+      lp.certificate.reducedCosts,
+      gap,
+      fix,
+    );
     return nogoods.propagate(mark);
   }
 
@@ -247,11 +265,14 @@ export class TreeSearch {
     const { box, relaxation } = workspace;
     const { domains } = workspace.program;
     const z = workspace.point();
-    if (role.abandonsDiverging(z, node.bound, isLpSolved)) return "finished";
+    if (!this.spatial && role.abandonsDiverging(z, node.bound, isLpSolved)) return "finished";
     const mostRounded = roundDiscrete(relaxation.discrete, domains, z);
     const objective = workspace.offer(z);
     if (this.prunesByBound(node)) return "pruned";
     if (isLpSolved && workspace.constraintRows.separate()) return "solve again";
+    const outcome = this.spatial &&
+      (yield* this.branchSpatially(node, this.spatial, z, isLpSolved));
+    if (outcome) return outcome;
     const j = widestVariable(relaxation.discrete, box);
     if (j < 0) {
       if (workspace.isMixed) yield* role.atLeaf(z, node.bound, objective);
@@ -266,6 +287,50 @@ export class TreeSearch {
       const isUpFirst = z[j] > at || at >= box.upper[j];
       pushChildren(workspace, queue, node, { column: j, at, isUpFirst });
     }
+    return "finished";
+  }
+
+  /** Tightens the arguments of nonconvex terms by LPs, if that is due. Nothing if no bound has moved. */
+  private *tightenArguments(node: TreeNode, spatial: SpatialSearch): Task<Outcome | undefined> {
+    const { box, nogoods } = this.workspace;
+    const { limits = [], gain } = (yield* spatial.tighten()) ?? {};
+    if (gain === Infinity) return "pruned";
+    if (!limits.length) return undefined;
+    const mark = box.trail.length;
+    for (let k = 0; k < limits.length; k += 3) {
+      this.tighten(node, limits[k], limits[k + 1], limits[k + 2]);
+    }
+    return nogoods.propagate(mark) ? "solve again" : "pruned";
+  }
+
+  /** Enforces the nonconvex terms at an integral point `z`. Nothing if a discrete column should be divided. */
+  private *branchSpatially(
+    node: TreeNode,
+    spatial: SpatialSearch,
+    z: Float64Array,
+    isLpSolved: boolean,
+  ): Task<Outcome | undefined> {
+    const { workspace } = this;
+    const { relaxation, box, dualBound } = workspace;
+    if (isLpSolved) yield* spatial.seekPoint(z);
+    if (this.prunesByBound(node) || spatial.closesByKnownPoint(z, node.bound)) return "pruned";
+    if (isLpSolved && !this.applyReducedCosts(node)) return "pruned";
+    const branch = spatial.branchFor(node.bound, isLpSolved);
+    if (branch && branch !== "diverges") {
+      pushChildren(workspace, this.queue, node, {
+        ...branch,
+        isUpFirst: z[branch.column] > branch.at,
+      });
+      return "finished";
+    }
+    if (!branch && widestVariable(relaxation.discrete, box) >= 0) {
+      return this.role.abandonsDiverging(z, node.bound, isLpSolved) ? "finished" : undefined;
+    }
+    // Propagation may have just fixed the last discrete column.
+    if (!branch && !workspace.isMixed) return "solve again";
+    if (!branch) workspace.addSideWork(yield* solveLocally(workspace, z));
+    if (this.prunesByBound(node) || spatial.closesByKnownPoint(z, node.bound)) return "pruned";
+    dualBound.recordUnresolved(node.bound);
     return "finished";
   }
 }

@@ -52,7 +52,7 @@ export const ENUMERATION: Engine = {
  */
 export const DENSE_TREE: Engine = {
   name: "dense tree",
-  takes: ({ separate }) => !separate,
+  takes: ({ separate, terms }) => !separate && !terms,
   delay: ({ problem, handlers }) =>
     problem.settings.engines.usesDenseRelaxations || handlers.length ? 0 : Infinity,
   *start(site) {
@@ -110,7 +110,8 @@ export const BRANCH_AND_CUT: Engine = {
     return done(
       new BranchAndCut(context, {
         keepsChoices,
-        keepsSymmetric: (isWorker && !root) || goal.count > 1 || lazy !== undefined,
+        keepsSymmetric: (isWorker && !root) || goal.count > 1 || lazy !== undefined ||
+          context.problem.nonconvex !== undefined,
         solveLeaf: leafSolver,
         hasWorkers,
         root,

@@ -71,7 +71,9 @@ export class Pump implements LpHeuristic {
   /** The program's rows, and for a nonlinear program also the cuts that bind, since only they describe its terms. */
   private newProjection(): { lp: DualSimplex; z: Float64Array } {
     const { program, relaxation } = this.workspace;
-    const rows = program.rows.concat(program.atoms.length ? bindingCuts(relaxation.pool) : []);
+    const rows = program.rows.concat(
+      program.atoms.length ? bindingCuts(relaxation.pool, program) : [],
+    );
     const lp = new DualSimplex(
       program.cost.slice(),
       program.lower,

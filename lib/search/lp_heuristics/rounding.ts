@@ -70,7 +70,9 @@ export function* completeFixedPoint(workspace: Workspace): Task<number> {
   if (!workspace.isMixed) return yield* offerOrRepair(workspace, box.lower.slice());
   // Tangent cuts converge slowly on many terms, and never at a cone's apex. Presolve removes the
   // terms that the fixed indicators switch off, which are most of them.
-  if (program.atoms.length > program.settings.relaxations.minInteriorTerms) {
+  if (
+    !relaxation.envelopes && program.atoms.length > program.settings.relaxations.minInteriorTerms
+  ) {
     return (yield* solveWithDiscreteFixed(context, postsolvePoint(program, workspace.point())))
       ?.work ?? 0;
   }

@@ -21,6 +21,7 @@ import { postsolvePoint } from "../../problem/program.ts";
 import { DualBound } from "../../proof/dual_bound.ts";
 import { ROOT_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { divergenceWarning, type LeafSolver } from "../search.ts";
+import { solveLocally } from "./local_solves.ts";
 import { Leaf } from "./refinement.ts";
 import { Workspace } from "./workspace.ts";
 
@@ -197,7 +198,11 @@ export function* solveWithDiscreteFixed(
  * for again. Returns the work of that repair.
  */
 export function* offerOrRepair(workspace: Workspace, z: Float64Array): Task<number> {
-  if (!Number.isNaN(workspace.offer(z)) || !workspace.isMixed) return 0;
+  const isAccepted = !Number.isNaN(workspace.offer(z));
+  if (!workspace.isMixed) return 0;
+  // Under nonconvex terms even a feasible point of the LP need not be the best for its discrete values.
+  if (workspace.relaxation.envelopes) return yield* solveLocally(workspace, z);
+  if (isAccepted) return 0;
   return (yield* solveWithDiscreteFixed(workspace.context, postsolvePoint(workspace.program, z)))
     ?.work ?? 0;
 }

@@ -7,10 +7,11 @@
  * Bounds are encoded as in `conflicts.ts`: an end is 2·column for a lower bound and 2·column + 1 for
  * an upper bound, whose value is negated. A bound holds if the end's current value is at least its own.
  */
-import { FEW_CANDIDATES, POOL_SIZE } from "../../base/budgets.ts";
+import { FEW_CANDIDATES, MAX_PASSES, POOL_SIZE } from "../../base/budgets.ts";
 import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { IMPLIED, type Propagator } from "../../presolve/rows/propagation.ts";
 import type { Domain } from "../../problem/domain.ts";
+import type { TermPropagator } from "../../relax/nonconvex/term_propagation.ts";
 import type { TreeSettings } from "../../settings/tree.ts";
 import { boundAt, type Conflict, ConflictAnalysis, negationOf } from "./conflicts.ts";
 
@@ -45,6 +46,7 @@ export class Nogoods {
     private readonly box: Propagator,
     discreteCount: number,
     private readonly settings: TreeSettings,
+    private readonly terms?: TermPropagator,
   ) {
     this.activities = new Float64Array(domains.length);
     this.watchers = new Array(2 * domains.length);
@@ -66,7 +68,8 @@ export class Nogoods {
   propagateAtRoot(): boolean {
     const mark = this.box.trail.length;
     const isFeasible = this.units.splice(0).every((unit) => this.negate(unit, 0));
-    if (!this.propagateToFixpoint(mark) || !isFeasible) return false;
+    this.terms?.enqueueAll();
+    if (!this.propagateToFixpoint(mark) || !isFeasible || !this.propagateTerms(mark)) return false;
     this.analysis.markRoot();
     return true;
   }
@@ -80,9 +83,25 @@ export class Nogoods {
 
   /** Propagates rows and nogoods for the trail's changes from `mark` on. If that fails, it learns why and returns false. */
   propagate(mark: number): boolean {
-    if (this.propagateToFixpoint(mark)) return true;
+    if (this.propagateToFixpoint(mark)) return this.propagateTerms(mark);
     this.add(this.analysis.ofFailure());
     return false;
+  }
+
+  /** Alternates between the nonconvex terms and all else. Nothing is learnt from a failure here. */
+  private propagateTerms(mark: number): boolean {
+    const { terms, box } = this;
+    for (let pass = 0; terms && pass < MAX_PASSES; pass++) {
+      const before = box.trail.length;
+      if (!terms.propagate(mark)) {
+        box.discardQueue();
+        return false;
+      }
+      mark = box.trail.length;
+      if (mark === before) break;
+      if (!this.propagateToFixpoint(before)) return false;
+    }
+    return true;
   }
 
   private propagateToFixpoint(mark: number): boolean {

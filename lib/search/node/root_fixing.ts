@@ -25,7 +25,7 @@ export class RootFixing {
   /** Tightens and propagates the workspace's bounds, which must be the root's. False if that prunes the root. */
   apply(): boolean {
     const { bound, reducedCosts } = this;
-    const { dualBound, box, cutoff, nogoods, relaxation, program } = this.workspace;
+    const { dualBound, box, cutoff, nogoods, program } = this.workspace;
     if (bound >= cutoff) {
       dualBound.recordPruned(bound);
       return false;
@@ -36,9 +36,8 @@ export class RootFixing {
       dualBound.recordPruned(bound + gain);
       box.narrow(column, lower, upper);
     };
-    const { discrete } = relaxation;
     fixByReducedCosts(
-      discrete,
+      this.workspace.fixableColumns,
       program.domains,
       this.certifiedBox,
       reducedCosts,

@@ -13,6 +13,8 @@ import { clamp, nearestIn } from "../../problem/domain.ts";
 import { hasContinuous, type Region } from "../../problem/problem.ts";
 import { postsolvePoint, type Program } from "../../problem/program.ts";
 import { DualBound } from "../../proof/dual_bound.ts";
+import { ColumnTerms } from "../../relax/nonconvex/column_terms.ts";
+import { TermPropagator } from "../../relax/nonconvex/term_propagation.ts";
 import {
   type Effort,
   Relaxation,
@@ -48,16 +50,36 @@ export class Workspace {
   ) {
     const { domains } = program;
     this.isMixed = hasContinuous(context.problem);
-    this.relaxation = new Relaxation(program, context.trace.stats, this.isMixed);
-    this.constraintRows = new ConstraintRows(handlersOf(context), this.relaxation);
+    const handlers = handlersOf(context);
+    const nonconvex = handlers.find((handler) => handler.terms)?.terms;
+    const terms = nonconvex && new ColumnTerms(nonconvex, program);
+    this.relaxation = new Relaxation(program, context.trace.stats, this.isMixed, terms);
+    this.constraintRows = new ConstraintRows(
+      handlers.filter(({ separate }) => separate),
+      this.relaxation,
+    );
     this.columns = new ColumnFacts(context, program);
     this.box = new Propagator(program, domains, rowsToPropagate(program, this.columns.upLocks));
-    this.nogoods = new Nogoods(domains, this.box, this.relaxation.discrete.length, this.settings);
+    this.nogoods = new Nogoods(
+      domains,
+      this.box,
+      this.relaxation.discrete.length,
+      this.settings,
+      terms && new TermPropagator(terms, this.box, domains),
+    );
     this.pseudocosts = new Pseudocosts(domains.length);
   }
 
   get settings(): TreeSettings {
     return this.program.settings.tree;
+  }
+
+  /**
+   * The columns that reduced costs may tighten. Narrowing a continuous one gives up the whole gap, so in
+   * a discrete problem, whose proof should leave none, they are only the discrete ones.
+   */
+  get fixableColumns(): Int32Array {
+    return this.isMixed ? this.relaxation.nodeColumns : this.relaxation.discrete;
   }
 
   /** The number of the program's rows and columns. */
@@ -112,6 +134,8 @@ export class Workspace {
   /** Learns a nogood from an LP within the current bounds that is infeasible or has reached the cutoff. */
   learnNogood(): void {
     const { relaxation } = this;
+    // A certificate with envelope cuts rests on the boxes of those too, which a nogood cannot list.
+    if (relaxation.envelopes) return;
     const { bound, certificate } = relaxation.lp;
     const surplus = bound === Infinity
       ? certificate.surplus

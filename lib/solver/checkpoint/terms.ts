@@ -3,7 +3,7 @@
  * stored in the original's terms, so that it still resumes after presolve has changed.
  *
  * Open nodes may also bound variables that the original lacks: *auxiliary* ones, which encode
- * logic, and *derived* ones, which stand for linear forms of the others. Those bounds are kept only
+ * logic or nonconvex terms, and *derived* ones, which stand for linear forms of the others. Those bounds are kept only
  * if a fingerprint shows that the resuming solve has the same variables. Dropping a bound only
  * widens a region, so it is always safe.
  */
@@ -20,7 +20,7 @@ import { fingerprint } from "./fingerprint.ts";
  * The fingerprint of the auxiliary and derived variables. It is stored, so it must never change.
  */
 function addedFingerprint(problem: Problem, postsolve: Postsolve): string {
-  const { rows, firstDerived } = problem;
+  const { rows, firstDerived, nonconvex } = problem;
   const definingRows = rows.filter(({ ids }) => ids.at(-1)! >= firstDerived);
   const encoded = resultOf(LOGIC_NAME, problem);
   return fingerprint([
@@ -31,6 +31,7 @@ function addedFingerprint(problem: Problem, postsolve: Postsolve): string {
       lower,
     ]),
     ...encoded ? [storedTextOf(encoded)] : [],
+    ...nonconvex ? [JSON.stringify([nonconvex, rows])] : [],
   ]);
 }
 
@@ -80,7 +81,7 @@ export function inOriginalTerms(
   problem: Problem,
   postsolve: Postsolve,
 ): SavedSearch {
-  const identified = problem.derivation || logicOf(problem)
+  const identified = problem.derivation || problem.nonconvex || logicOf(problem)
     ? { ...saved, derived: () => addedFingerprint(problem, postsolve) }
     : saved;
   if (!withoutDerivedVariables(problem).postsolve) return identified;

@@ -43,6 +43,7 @@ const KINDS: Record<CutKind, string> = {
   tangent: "tangent cuts",
   secant: "secant cuts",
   perspective: "perspective cuts",
+  envelope: "envelope cuts",
   rounding: "MIR cuts",
   flowCover: "flow cover cuts",
   gomory: "Gomory cuts",

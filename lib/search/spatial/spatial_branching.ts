@@ -1,0 +1,160 @@
+/**
+ * Chooses where to divide a node whose LP point violates nonconvex terms (Belotti and others, 2009;
+ * Vigerske and Gleixner, 2018). Each term passes its violation on to the columns of its arguments,
+ * weighted by the term's price in the LP and by how much of its range each column still has.
+ */
+import { BOX_GROWTH } from "../../base/budgets.ts";
+import { FEASIBILITY, UPDATE_NOISE } from "../../base/tolerances.ts";
+import { clamp, isDiscrete } from "../../problem/domain.ts";
+import type { Region } from "../../problem/problem.ts";
+import { imageOf } from "../../problem/program.ts";
+import { type ColumnTerm, sizeOfResult } from "../../relax/nonconvex/column_terms.ts";
+import type { EnvelopeCuts } from "../../relax/nonconvex/envelope_cuts.ts";
+import type { Workspace } from "../node/workspace.ts";
+
+/** A division of a column's range. */
+export interface SpatialBranch {
+  readonly column: number;
+  readonly at: number;
+}
+
+/** The spatial branching rule of one tree. */
+export class SpatialBrancher {
+  /** A work array, by column. */
+  private readonly scores: Float64Array;
+  /** By continuous column of a discrete problem: the discrete columns that determine it. */
+  private readonly sources = new Map<number, number[]>();
+  private readonly rootBox: Region;
+
+  constructor(private readonly workspace: Workspace, private readonly envelopes: EnvelopeCuts) {
+    const { program, context, isMixed } = workspace;
+    this.scores = new Float64Array(program.cost.length);
+    this.rootBox = workspace.copyOfBounds();
+    if (isMixed) return;
+    const { firstAuxiliary, sources } = context.problem.nonconvex!;
+    sources.forEach((variables, k) => {
+      const { ids: [j] } = imageOf(program, firstAuxiliary + k);
+      if (j === undefined || program.pinned[j] === 0 || isDiscrete(program.domains[j])) return;
+      const columns = Array.from(variables).flatMap((variable) => imageOf(program, variable).ids);
+      this.sources.set(j, columns.filter((column) => isDiscrete(program.domains[column])));
+    });
+  }
+
+  /** The branch for the relaxation's point. Nothing if no violated term has an argument left to divide. */
+  choose(): SpatialBranch | undefined {
+    const { envelopes, scores, workspace } = this;
+    const { relaxation, box } = workspace;
+    const { terms, gaps, violations } = envelopes;
+    envelopes.measure(relaxation.z, box);
+    const prices = this.resultPrices();
+    const violated: { term: ColumnTerm; amount: number; cost: number }[] = [];
+    terms.all.forEach((term, index) => {
+      if (violations[index] <= FEASIBILITY) return;
+      const amount = Math.min(1, gaps[index] + 0.1 * violations[index]);
+      const { variable, scale } = term.result;
+      const cost = variable < 0
+        ? 0
+        : amount * sizeOfResult(term, relaxation.z) * Math.abs(prices[variable] / scale);
+      violated.push({ term, amount, cost });
+    });
+    const totalAmount = violated.reduce((sum, { amount }) => sum + amount, 0);
+    const totalCost = violated.reduce((sum, { cost }) => sum + cost, 0);
+    scores.fill(0);
+    let best = -1;
+    for (const { term, amount, cost } of violated) {
+      const weight = 0.3 * amount / totalAmount + (cost / totalCost || 0);
+      const candidates = this.candidatesOf(term);
+      const shares = candidates.map((j) => this.shareLeft(j));
+      const total = shares.reduce((sum, share) => sum + share, 0);
+      candidates.forEach((j, k) => {
+        scores[j] += weight * shares[k] / total;
+        if (best < 0 || scores[j] > scores[best]) best = j;
+      });
+    }
+    if (best < 0) return undefined;
+    return { column: best, at: this.pointFor(best, violated.map(({ term }) => term)) };
+  }
+
+  /**
+   * The branch for a node whose LP has failed, or misses its terms by less than its own tolerance: the
+   * argument with most of its range left.
+   */
+  chooseWidest(isLpSolved: boolean): SpatialBranch | undefined {
+    const { z } = this.workspace.relaxation;
+    const { lower, upper } = this.workspace.box;
+    const { terms, violations } = this.envelopes;
+    const keyOf = (j: number): number =>
+      upper[j] - lower[j] < Infinity ? this.shareLeft(j) : 2 + (Math.abs(z[j]) || 0);
+    const candidates = terms.all.flatMap((term, index) =>
+      isLpSolved && !violations[index] ? [] : this.candidatesOf(term)
+    );
+    if (!candidates.length) return undefined;
+    const column = candidates.reduce((best, j) => keyOf(j) > keyOf(best) ? j : best);
+    return { column, at: this.plainPoint(column, (lower[column] + upper[column]) / 2) };
+  }
+
+  /** By column: the objective's rate of change with it, as the program's rows price it without the envelopes. */
+  private resultPrices(): Float64Array {
+    const { lp, pool } = this.workspace.relaxation;
+    const { starts, ids, coefficients } = lp.rows;
+    const prices = lp.reducedCosts.slice(0, lp.n);
+    for (const { row, box } of pool.cuts) {
+      const multiplier = lp.reducedCosts[lp.n + row];
+      // An envelope cut has its result last.
+      if (box && multiplier) {
+        prices[ids[starts[row + 1] - 1]] += multiplier * coefficients[starts[row + 1] - 1];
+      }
+    }
+    return prices;
+  }
+
+  /** The columns on which a term may be branched. */
+  private candidatesOf({ args }: ColumnTerm): number[] {
+    const { lower, upper } = this.workspace.box;
+    return args.flatMap(({ variable }) =>
+      variable < 0 ? [] : this.sources.get(variable) ?? variable
+    )
+      .filter((j) =>
+        upper[j] - lower[j] >
+          UPDATE_NOISE * Math.max(1, Math.abs(clamp(0, lower[j], upper[j])))
+      );
+  }
+
+  /** The share of its range at the root that a column still has. An unbounded one counts as far wider. */
+  private shareLeft(j: number): number {
+    const { lower, upper } = this.workspace.box;
+    const width = upper[j] - lower[j];
+    if (width === Infinity) return BOX_GROWTH;
+    const rootWidth = this.rootBox.upper[j] - this.rootBox.lower[j];
+    return width /
+      (rootWidth < Infinity ? rootWidth : Math.max(1, Math.abs(lower[j]), Math.abs(upper[j])));
+  }
+
+  /** A pole, kink or inflection of a violated term comes first, since its envelopes are poor across one. */
+  private pointFor(column: number, violated: readonly ColumnTerm[]): number {
+    const { terms } = this.envelopes;
+    const { box, relaxation, program } = this.workspace;
+    for (const term of violated) {
+      const { variable, scale, shift } = term.args[0];
+      if (variable !== column || !term.mathematics.breakpoint) continue;
+      terms.evaluate(term, relaxation.z, box);
+      const at = (term.mathematics.breakpoint(terms.loadBox(term, box), terms.u)! - shift) / scale;
+      if (box.lower[column] < at && at < box.upper[column]) return at;
+    }
+    const value = clamp(relaxation.z[column], box.lower[column], box.upper[column]);
+    const middle = (box.lower[column] + box.upper[column]) / 2;
+    return this.plainPoint(
+      column,
+      value + program.settings.nonconvex.pullToMiddle * (middle - value),
+    );
+  }
+
+  /** A finite range is divided at `wanted`. An infinite one is divided at 0, and then ever further out. */
+  private plainPoint(column: number, wanted: number): number {
+    const low = this.workspace.box.lower[column];
+    const high = this.workspace.box.upper[column];
+    if (high - low < Infinity) return wanted;
+    if (low < 0 && high > 0) return 0;
+    return high === Infinity ? Math.max(1, BOX_GROWTH * low) : Math.min(-1, BOX_GROWTH * high);
+  }
+}
