@@ -213,8 +213,6 @@ function randomExpression(dice: Dice, depth: number): string[] {
 Deno.test('"proven" has no counterexample, and "nonconvex" has the least of all values', async () => {
   const real = math.create(math.all, { predictable: true });
   real.import({ xlogx: (u: number) => u === 0 ? 0 : u * Math.log(u) });
-  // An undefined argument must leave these undefined, which mathjs's own do not.
-  real.import({ max: Math.max, min: Math.min }, { override: true });
   const counts = { proven: 0, nonconvex: 0 };
   for (const seed of seeds(500)) {
     const dice = new Dice(seed);
@@ -238,9 +236,16 @@ Deno.test('"proven" has no counterexample, and "nonconvex" has the least of all 
     if (result.convexity === "nonconvex") {
       counts.nonconvex++;
       const values = dice.list(high - low + 1, (k) => low + k);
-      const all = values.flatMap((x) => values.map((y) => f([x, y]) + x / 64));
+      // A point counts only if every part is defined there, though mathjs would go on with log(0).
+      const parts = real.parse(reference).filter((node) => "args" in node).map((node) =>
+        node.compile()
+      );
+      const all = values.flatMap((x) =>
+        values.filter((y) => parts.every((part) => Number.isFinite(part.evaluate({ x, y }))))
+          .map((y) => f([x, y]) + x / 64)
+      );
       assert.equal(result.status, "optimal", text);
-      assertClose(result.objective, Math.min(...all.filter(Number.isFinite)), 1e-9, text);
+      assertClose(result.objective, Math.min(...all), 1e-9, text);
       continue;
     }
     // Products of integers that are not convex are solved in binaries, and the proof is of that form.
