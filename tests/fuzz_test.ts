@@ -10,10 +10,13 @@ import { crossedModel } from "./support/crossed_model.ts";
 import { seeds, SLOW } from "./support/dice.ts";
 import { disguised } from "./support/disguise.ts";
 import { eagerly } from "./support/settings.ts";
-import { fuzz } from "./support/fuzzer.ts";
+import { fuzz, type GROUPS } from "./support/fuzzer.ts";
 
-async function assertAnswered(seed: number) {
-  for (const outcome of await fuzz(seed, Infinity)) {
+/** Seconds. No model here takes a tenth of it, so it only turns a hang into a failure. */
+const PATIENCE = 60;
+
+async function assertAnswered(seed: number, group: typeof GROUPS[number] = "convex") {
+  for (const outcome of await fuzz(seed, group === "convex" ? Infinity : PATIENCE, group)) {
     assert.equal(outcome.fault, undefined, JSON.stringify(outcome));
   }
 }
@@ -22,6 +25,14 @@ Deno.test("the fuzzer's first models are all answered, and rightly", async () =>
   for (const seed of seeds(400)) {
     await assertAnswered(seed);
   }
+});
+
+Deno.test("the fuzzer's first nonconvex models are all answered, and rightly", async () => {
+  for (const seed of seeds(140)) await assertAnswered(seed, "nonconvex");
+});
+
+Deno.test("the nonconvex seeds that have shown a fault are answered rightly", async () => {
+  for (const seed of [169, 186, 568, 626, 1638]) await assertAnswered(seed, "nonconvex");
 });
 
 /** How often each costly part of the search ran on some small models. */
@@ -161,7 +172,7 @@ Deno.test("the seeds that have shown a fault are answered rightly", async () => 
 
 Deno.test("a far integer's row is refused if its digits may be lost, and else answered", async () => {
   // The row's constant is 1e15 + 2000, which 1e15 + 2000.03 would round to as well.
-  const [crossed, far] = await fuzz(2009420, Infinity);
+  const [crossed, far] = await fuzz(2009420, Infinity, "convex");
   assert.equal(crossed.fault, undefined);
   assert.match(far.fault!.note, /too few digits for x3/);
   const constraints = far.model.constraints!.map((text) =>
@@ -174,7 +185,9 @@ Deno.test("a far integer's row is refused if its digits may be lost, and else an
 
 Deno.test("the seeds that doubles cannot settle are not answered wrongly", async () => {
   for (const seed of [2026306, 3034441, 4024209, 8003908, 8018390, 10000664, 10016411]) {
-    for (const { fault } of await fuzz(seed, Infinity)) assert.notEqual(fault?.kind, "wrong");
+    for (const { fault } of await fuzz(seed, Infinity, "convex")) {
+      assert.notEqual(fault?.kind, "wrong");
+    }
   }
 });
 

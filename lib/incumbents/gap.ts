@@ -40,6 +40,11 @@ export interface Goal {
  * lattice value, so that rounding cannot carry it past.
  */
 const CUTOFF_SAFETY = 0.99;
+/**
+ * That fraction of the gap under nonconvex terms. Their bounds are tightened up to the cutoff, so the
+ * final bound lies right on it, and a point that postsolve moves by its tolerance needs more room.
+ */
+const NONCONVEX_CUTOFF_SAFETY = 0.9;
 /** An objective within this many times its rounding error of a lattice value may be that value. */
 const LATTICE_NOISE_FACTOR = 100;
 
@@ -166,7 +171,8 @@ export class Gap {
   /** `primal`, lowered by a fraction of the model's objective. */
   private loweredByGap(primal: number, relativeGap: number): number {
     const magnitude = Math.abs(this.postsolve.boundBack(primal) + this.constant);
-    return this.lowered(primal, CUTOFF_SAFETY * relativeGap * magnitude);
+    const safety = this.problem.nonconvex ? NONCONVEX_CUTOFF_SAFETY : CUTOFF_SAFETY;
+    return this.lowered(primal, safety * relativeGap * magnitude);
   }
 
   /** `primal`, lowered by a margin that is measured in the model's objective. */

@@ -24,8 +24,8 @@ type Values = Record<string, number>;
 type Peel = [text: string, at: (sum: number) => number];
 
 export interface Fault {
-  /** "limit" and "refused" are failures to answer, and "wrong" is a false answer. */
-  kind: "wrong" | "limit" | "refused";
+  /** "wrong" is a false answer. The others are failures to answer, and a "limit" had time left. */
+  kind: "wrong" | "timeout" | "limit" | "refused";
   note: string;
 }
 

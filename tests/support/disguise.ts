@@ -143,15 +143,20 @@ function faultIn(
     (own.status === "limit" || own.status === plain.status && objective <= best + above) &&
     (own.status !== "optimal" || own.gap <= 1e-6);
   if (!isTrue) return { kind: "wrong", note };
-  return own.status === "limit" ? { kind: "limit", note } : undefined;
+  if (own.status !== "limit") return undefined;
+  return { kind: own.stoppedBy === "timeLimit" ? "timeout" : "limit", note };
 }
 
-export async function disguised(
-  seed: number,
+export function disguised(seed: number, timeLimit: number): Promise<Trial> {
+  const dice = new Dice(seed + 36_000_000);
+  return disguisedTrial(plainModel(dice, seed), dice, timeLimit);
+}
+
+export async function disguisedTrial(
+  plain: ModelJSON,
+  dice: Dice,
   timeLimit: number,
 ): Promise<Trial> {
-  const dice = new Dice(seed + 36_000_000);
-  const plain = plainModel(dice, seed);
   const changed = disguise(plain, dice);
   const { json, factor } = changed;
   const solve = (own: ModelJSON) => Model.fromJSON(own).solve({ timeLimit, progress: false });

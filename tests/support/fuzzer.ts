@@ -9,6 +9,7 @@ import { crossedModel, type Fault, faultInCrossed, faultOf } from "./crossed_mod
 import { designTrial, pairTrial } from "./design_model.ts";
 import { disguised } from "./disguise.ts";
 import type { Trial } from "./enumerated.ts";
+import { disguisedNonconvex, nonconvexTrials } from "./nonconvex_oracle.ts";
 import { eagerly } from "./settings.ts";
 import { faultInLogic, logicModel } from "./logic_model.ts";
 import { longModel } from "./long_model.ts";
@@ -106,6 +107,11 @@ const FAMILIES = {
   "change points": changePointTrial,
   designs: designTrial,
   pairs: pairTrial,
+  "nonconvex discrete": nonconvexTrials({ isMixed: false, isCrossed: false }, 410_000_000),
+  "nonconvex mixed": nonconvexTrials({ isMixed: true, isCrossed: false }, 420_000_000),
+  "nonconvex discrete, crossed": nonconvexTrials({ isMixed: false, isCrossed: true }, 430_000_000),
+  "nonconvex mixed, crossed": nonconvexTrials({ isMixed: true, isCrossed: true }, 440_000_000),
+  "nonconvex disguised": disguisedNonconvex,
 };
 
 /** The families of a seed's first model, which crosses the features, by the seed's place among ten. */
@@ -124,11 +130,27 @@ const SECOND = [
 /** Those of a third model, at the places that have one. It is a fit or a design. */
 const THIRD = ["sparse fits", "change points", "designs", "sparse fits", "pairs"] as const;
 
+/** Those of its last, which need not be convex. */
+const NONCONVEX: Outcome["family"][] = [
+  ...Array(2).fill("nonconvex discrete"),
+  ...Array(3).fill("nonconvex mixed"),
+  ...Array(2).fill("nonconvex discrete, crossed"),
+  ...Array(2).fill("nonconvex mixed, crossed"),
+  "nonconvex disguised",
+];
+
+/** The groups of families that can be run alone. */
+export const GROUPS = ["convex", "nonconvex"] as const;
+
 /** Odd seeds get the eager search. A seed means the same models in any run. */
-export async function fuzz(seed: number, timeLimit: number): Promise<Outcome[]> {
+export async function fuzz(
+  seed: number,
+  timeLimit: number,
+  group: typeof GROUPS[number],
+): Promise<Outcome[]> {
   const isEager = seed % 2 === 1;
   const place = (seed >> 1) % 10;
-  const families: Outcome["family"][] = [
+  const families: Outcome["family"][] = group === "nonconvex" ? [NONCONVEX[place]] : [
     seed % 2000 === 998 ? "long" : FIRST[place],
     SECOND[place],
     ...THIRD.slice(place, place + 1),

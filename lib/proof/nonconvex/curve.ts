@@ -25,7 +25,12 @@ export class Curve implements TermMathematics {
   private readonly floor: number;
   private readonly pole: number;
 
-  constructor(private readonly fn: UnaryFunction, private readonly p: number) {
+  /** `absoluteError` is the error in a value that does not shrink with it. */
+  constructor(
+    private readonly fn: UnaryFunction,
+    private readonly p: number,
+    private readonly absoluteError: number,
+  ) {
     this.floor = fn.floor?.(p) ?? -Infinity;
     this.pole = fn.pole?.(p) ?? NaN;
   }
@@ -79,7 +84,8 @@ export class Curve implements TermMathematics {
   }
 
   private rangeOver(low: number, high: number): Interval {
-    return widened(unaryRange(this.fn, [low, high], this.p));
+    const [min, max] = unaryRange(this.fn, [low, high], this.p);
+    return widened([min - this.absoluteError, max + this.absoluteError]);
   }
 
   /**
@@ -139,6 +145,12 @@ export class Curve implements TermMathematics {
     return side * this.fn.slope(at, this.p, side * value);
   }
 
+  /** The intercept of the line through a point, less its error. A value from a series has lost a digit or two. */
+  private interceptThrough({ at, value }: GraphPoint, slope: number): number {
+    const error = DISCARD_MARGIN * Math.abs(value) + EVALUATION_ERROR * Math.abs(slope * at);
+    return value - slope * at - error - this.absoluteError;
+  }
+
   /** The tangent to a convex piece. */
   private tangent({ low, high }: Piece, at: number, side: number): Support {
     let point = this.pointAt(at, side);
@@ -146,7 +158,7 @@ export class Curve implements TermMathematics {
       point = this.pointAt(at + INWARD_SHARE * (interiorPoint([low, high]) - at), side);
     }
     const slope = this.slopeAt(point, side);
-    return { ...point, slope, intercept: interceptThrough(point, slope) };
+    return { ...point, slope, intercept: this.interceptThrough(point, slope) };
   }
 
   private lowest(pieces: readonly Piece[], side: number, slope: number): Support {
@@ -161,11 +173,14 @@ export class Curve implements TermMathematics {
         const tangent = this.tangent(piece, this.whereSlopeIs(piece, side, slope), side);
         const excess = tangent.slope - slope;
         const least = excess && excess * ((excess > 0 ? low : high) - tangent.at);
-        consider(tangent, interceptThrough(tangent, slope) + least * (1 + EVALUATION_ERROR));
+        consider(tangent, this.interceptThrough(tangent, slope) + least * (1 + EVALUATION_ERROR));
         continue;
       }
       for (const end of [this.pointAt(low, side, 1), this.pointAt(high, side, -1)]) {
-        consider(end, curvature && Number.isFinite(end.at) ? interceptThrough(end, slope) : NaN);
+        consider(
+          end,
+          curvature && Number.isFinite(end.at) ? this.interceptThrough(end, slope) : NaN,
+        );
       }
     }
     return best;
@@ -180,11 +195,6 @@ export class Curve implements TermMathematics {
     }
     return between(low, high);
   }
-}
-
-/** The intercept of the line through a point, less its rounding error. */
-function interceptThrough({ at, value }: GraphPoint, slope: number): number {
-  return value - slope * at - EVALUATION_ERROR * (Math.abs(value) + Math.abs(slope * at));
 }
 
 /** The middle of an interval. Towards an infinite end it is a step that doubles the distance from 0. */

@@ -76,7 +76,9 @@ export function solverFor(rounds: Rounds, job: Job): JobSolver {
   const ratio = ratioIn(original.nodes, original.objective);
   // A checkpoint that has branched, but has no state of a ratio, is of a single round.
   const resumesSingle = !resume?.ratio && resume?.open?.some(({ limits }) => limits.length);
-  if (!ratio || isConvex(ratio, original) || resumesSingle) return rounds.single(job);
+  // Each choice of the discrete values would need a λ of its own for its continuous ones.
+  const ranksMixed = job.count > 1 && hasContinuous(original);
+  if (!ratio || isConvex(ratio, original) || resumesSingle || ranksMixed) return rounds.single(job);
   return new Dinkelbach(rounds, job, ratio);
 }
 
@@ -136,10 +138,7 @@ class Dinkelbach extends RoundLoop {
   }
 
   *run(): Task<void> {
-    const { original, wording, resume, count } = this.job;
-    if (count > 1 && hasContinuous(original)) {
-      throw new ModelError("Option solutions cannot rank a ratio that has continuous variables.");
-    }
+    const { original, wording, resume } = this.job;
     for (const values of resume?.ratio?.points ?? []) {
       this.showPoint({ objective: NaN, values: Float64Array.from(values) });
     }
@@ -180,7 +179,12 @@ class Dinkelbach extends RoundLoop {
     const { count, original } = this.job;
     const objective = valueOf(ratio.numerator, values) / valueOf(ratio.denominator, values);
     const worst = pool.length < count ? Infinity : pool.at(-1)!.objective;
-    const noise = (hasContinuous(original) ? DISCRETE_GAP : ROW_ROUNDING) * Math.abs(objective);
+    // A gain that is ignored widens the final gap, which is relative to the ratio with its constant.
+    const size = Math.min(Math.abs(objective), Math.abs(objective + original.objective.constant));
+    const noise = Math.max(
+      hasContinuous(original) ? DISCRETE_GAP * size : 0,
+      ROW_ROUNDING * Math.abs(objective),
+    );
     const improves = Number.isFinite(objective) && objective < worst - noise;
     const isSame = (other: Point): boolean => other.values.every((value, j) => value === values[j]);
     if (!improves || pool.some(isSame)) return undefined;
@@ -234,7 +238,7 @@ class Dinkelbach extends RoundLoop {
     return 0;
   }
 
-  /** Presolve can still reformulate some such ratios, as when they take only a few values. */
+  /** A denominator that may change its sign is left to the global search. */
   private *runFallback(): Task<void> {
     this.fallback = this.rounds.single(this.job);
     try {
@@ -242,7 +246,7 @@ class Dinkelbach extends RoundLoop {
     } catch (error) {
       if (!(error instanceof ModelError)) throw error;
       throw new ModelError(
-        `${error.message} A ratio is solved only if the constraints keep its denominator on one side of 0.`,
+        `${error.message} The constraints do not keep the ratio's denominator on one side of 0.`,
       );
     }
   }
