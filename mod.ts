@@ -46,6 +46,7 @@ export type {
   SizeOption,
   VariableJSON,
 } from "./lib/formats/model_json.ts";
+export type { FunctionOptions, ModelFunction } from "./lib/model/declarations/functions.ts";
 export type {
   Declared,
   Like,

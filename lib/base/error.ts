@@ -19,6 +19,12 @@ export class ModelError extends Error {
  */
 export class AmbiguityError extends ModelError {}
 
+/**
+ * Carries an error of a user's JavaScript function up to the public method, which throws its `cause`.
+ * On the way nothing takes it for a refusal, which it might swallow or reword.
+ */
+export class FunctionFailure extends Error {}
+
 /** Escapes what a terminal would act on: control characters, line breaks and direction marks. */
 export function visible(text: string): string {
   // The ranges are listed, since a pattern with Unicode properties takes a millisecond to compile.

@@ -1,5 +1,5 @@
 /** Keeps the library's own frames out of the errors that users see. */
-import { ModelError } from "./error.ts";
+import { FunctionFailure, ModelError } from "./error.ts";
 
 /** V8 has this method of `Error`, and the language's standard does not. */
 interface StackCapturing {
@@ -40,6 +40,7 @@ function reject(error: unknown): never {
 }
 
 function fromCallerOf(callee: (...args: never[]) => unknown, error: unknown): unknown {
+  if (error instanceof FunctionFailure) return error.cause;
   if (error instanceof ModelError || error instanceof DOMException) {
     (Error as StackCapturing).captureStackTrace?.(error, callee);
   }

@@ -35,6 +35,11 @@ import { describeModel } from "../view/model_view.ts";
 import { checkArguments, refuseExpression } from "./arguments.ts";
 import { gradientAt, symbolicGradient, valueAt } from "./compiled/calculus.ts";
 import type { Compilation, Definition } from "./compiled/compilation.ts";
+import {
+  type FunctionOptions,
+  type ModelFunction,
+  readFunction,
+} from "./declarations/functions.ts";
 import type {
   Declared,
   PartialValues,
@@ -248,6 +253,19 @@ export class Model<V = unknown> {
   define(name: string, expr: Expression): this {
     checkArguments("define", arguments, 2);
     this.#symbols.define(name, expr);
+    return this;
+  }
+
+  /**
+   * Names a JavaScript function for use in later expressions. It replaces an earlier function of that
+   * name. It must return the same number whenever it gets the same arguments, since that is remembered.
+   *
+   * Of discrete arguments it may have any shape, and `Infinity` or NaN forbids them. With a
+   * `curvature` and a `gradient` it may take any variables. An array is passed whole.
+   */
+  function(name: string, f: ModelFunction, options: FunctionOptions = {}): this {
+    checkArguments("function", arguments, 3);
+    this.#symbols.setFunction(readFunction(name, f, options));
     return this;
   }
 
@@ -575,6 +593,7 @@ export class Model<V = unknown> {
       variables: [...this.#symbols.variables.values()],
       data: new Map(this.#symbols.data),
       definitions: new Map(this.#symbols.definitions),
+      functions: new Map(this.#symbols.functions),
       objective: this.#objective,
       maximize: this.#maximize,
       constraints: this.#constraints.read(),

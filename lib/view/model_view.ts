@@ -53,6 +53,8 @@ interface ShownModel {
   readonly variables: readonly Declaration[];
   readonly data: ReadonlyMap<string, Entry>;
   readonly definitions: ReadonlyMap<string, Statement>;
+  /** The JavaScript functions. A curvature is 1 if declared convex, -1 if concave, and else 0. */
+  readonly functions: ReadonlyMap<string, { readonly curvature: number }>;
   readonly objective?: Statement;
   readonly maximize: boolean;
   readonly constraints: readonly Statement[];
@@ -144,6 +146,10 @@ function sectionsOf(model: ShownModel, notation: Notation): Section[] {
     section("subject to", constraints, constraintLine),
     section("where", variables, notation.variable),
     section("with", [...definitions], ([name, body]) => `${nameOf(name)} = ${expression(body)}`),
+    section("calling", [...model.functions], ([name, { curvature }]) => {
+      const shape = ["concave ", "", "convex "][curvature + 1];
+      return `${nameOf(name)}${words(`: a ${shape}JavaScript function`)}`;
+    }),
     section("given", [...data], ([name, datum]) => `${nameOf(name)}${notation.datum(datum)}`),
   ].filter(({ lines }) => lines.length);
 }

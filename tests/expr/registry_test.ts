@@ -6,7 +6,9 @@ import assert from "node:assert/strict";
 import * as math from "npm:mathjs@15.3.0";
 import { HessianTape } from "../../lib/expr/calculus/hessian_tape.ts";
 import { SymbolicWriter } from "../../lib/expr/calculus/symbolic.ts";
+import type { Params } from "../../lib/expr/functions/entry.ts";
 import type { Interval } from "../../lib/expr/functions/intervals.ts";
+import { handleOf } from "../../lib/expr/functions/javascript.ts";
 import { PERSPECTIVE_OF } from "../../lib/expr/functions/perspectives.ts";
 import {
   FUNCTIONS,
@@ -18,6 +20,7 @@ import {
   UNARY,
 } from "../../lib/expr/functions/registry.ts";
 import { paramsOf } from "../../lib/expr/functions/spectral.ts";
+import { UserCall, UserFunction } from "../../lib/expr/javascript/user_function.ts";
 import { constant, term } from "../../lib/expr/graph/affine.ts";
 import {
   domainOfArgument,
@@ -50,8 +53,16 @@ function pencils(roots: number[][]): number[][] {
   ]);
 }
 
+const SOFT_MAXIMUM = new UserFunction(
+  "f",
+  (u) => Math.log(math.sum((u as number[]).map(Math.exp))),
+  1,
+  (u) => (u as number[]).map((own) => Math.exp(own) / math.sum((u as number[]).map(Math.exp))),
+);
+
 /** The parameter lists to try, where the entry does not tell them. */
-const PARAMS: Partial<Record<Operation, number[][]>> = {
+const PARAMS: Partial<Record<Operation, Params[]>> = {
+  javascript: [handleOf(new UserCall(SOFT_MAXIMUM, [{ shape: [3], isComputed: false }]))],
   pow: [2, 3, 4, -1, -2, -3, 0.5, 0.3, 1.5, -0.5].map((p) => [p]),
   exp: [[Math.E], [2], [0.5]],
   product: [[1, 1], [2, -1], [0.5, 0.5], [0.2, 0.3, 0.4], [-1, -0.5], [1.5, -1], [3, -1, -1]],

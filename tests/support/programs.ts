@@ -27,6 +27,7 @@ export function writtenOf(json: ModelJSON) {
       variables,
       data,
       definitions: new Map(),
+      functions: new Map(),
       maximize: false,
       objective: readStatements("objective", minimize)[0],
       constraints: constraints.flatMap(({ expr }) => readStatements("constraint", expr)),

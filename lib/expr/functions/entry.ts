@@ -55,6 +55,8 @@ export interface FunctionProperties {
   readonly hasNoHessian?: boolean;
   /** Set if it is the product of the powers `u[k] ^ p[k]`. */
   readonly isProductOfPowers?: boolean;
+  /** Whether it may be undefined at points that only its `value` can tell. */
+  hasUnknownDomain?(p: Params): boolean;
   /** Set if its arguments are the weights of a matrix that must be positive definite. */
   readonly needsDefiniteMatrix?: boolean;
 }
@@ -127,11 +129,18 @@ export interface JointFunction extends FunctionProperties {
     among: readonly number[],
     hessian: Float64Array,
   ): void;
+  /** With `hasUnknownDomain`: arguments inside the domain, as far as it is known so far. */
+  definedPoint?(p: Params): readonly number[] | undefined;
+  /**
+   * For a function of discrete arguments, where they are few: each combination of them in a box,
+   * followed by its value.
+   */
+  pointsIn?(over: readonly Interval[], p: Params): readonly Float64Array[] | undefined;
   /** The arithmetic of one value with its gradient, where that is far more than its arguments. */
   work?(p: Params): number;
   /**
    * A partial derivative as mathjs text, from the text of the arguments and of the value. Absent if
-   * only the solver makes the function, so that no user's model holds it.
+   * only the solver makes the function, or if it is a user's own.
    */
   derivativeText?(u: readonly string[], p: Params, argument: number, f: string): string;
   /** Bounds on the values over the part of a box that lies in the domain. */

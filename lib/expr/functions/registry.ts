@@ -14,6 +14,7 @@ import type {
 } from "./entry.ts";
 import { lambdaMax } from "./eigenvalue.ts";
 import { exp, log, log1p, logsumexp, softplus, xlogx } from "./exponentials.ts";
+import { javascript } from "./javascript.ts";
 import * as logic from "./logic.ts";
 import { abs, huber, max, norm, sumLargest } from "./nonsmooth.ts";
 import { perspective, quadOverLin } from "./perspectives.ts";
@@ -44,6 +45,7 @@ const UNARY_TABLE = {
 };
 
 const JOINT_TABLE = {
+  javascript,
   lambdaMax,
   logsumexp,
   max,

@@ -64,9 +64,14 @@ export function isSpectral({ op }: GraphNode): boolean {
   return FUNCTIONS[op].needsDefiniteMatrix === true;
 }
 
+/** Whether a node may be undefined at points that only its value can tell. */
+export function hasUnknownDomain({ op, params }: GraphNode): boolean {
+  return FUNCTIONS[op].hasUnknownDomain?.(params) ?? false;
+}
+
 /** Whether a node other than a table is undefined for some arguments. */
 export function hasRestrictedDomain(node: GraphNode): boolean {
-  return isSpectral(node) ||
+  return isSpectral(node) || hasUnknownDomain(node) ||
     node.args.some((_, k) => domainStartOf(node, k) > -Infinity || !Number.isNaN(poleOf(node, k)));
 }
 

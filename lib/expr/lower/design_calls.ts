@@ -49,7 +49,7 @@ export function evaluateDesignCall(evaluator: Evaluator, call: CallSyntax): Valu
   const { name, items: [argument, another] } = call;
   if (!argument || another || argument.kind === "for") return undefined;
   if (name === "logdet") return evaluateCriterion(evaluator, call, argument);
-  if (name === "log" && isUnaryCall(argument, "det")) {
+  if (name === "log" && isUnaryCall(argument, "det") && !evaluator.scope.functions.has("det")) {
     const [matrix] = argument.items;
     // A matrix of data need not be symmetric, so mathjs gives its determinant.
     if (isData(evaluator, matrix)) return undefined;

@@ -14,8 +14,12 @@ import {
   unlessRefused,
 } from "../../base/error.ts";
 import { LIMITS } from "../../base/limits.ts";
-import { type Affine, isConstant } from "../graph/affine.ts";
+import { handleOf } from "../functions/javascript.ts";
+import { type Affine, constant, isConstant } from "../graph/affine.ts";
+import { isSketching } from "../graph/sketch.ts";
 import { FALSE, TRUE } from "../graph/truth.ts";
+import { readArguments } from "../javascript/arguments.ts";
+import { UserCall, type UserFunction } from "../javascript/user_function.ts";
 import { foreignFunctionHint, refuseNamedArguments } from "../syntax/foreign_names.ts";
 import {
   type CallSyntax,
@@ -74,6 +78,8 @@ export class FunctionCalls {
   evaluate(syntax: CallSyntax): Entry {
     const { evaluator } = this;
     const { name, items } = syntax;
+    const own = evaluator.scope.functions.get(name);
+    if (own) return this.evaluateUserCall(own, syntax);
     if (!this.isHidden(name)) {
       if (isNeighbourCall(syntax)) return evaluateNeighbour(evaluator, syntax);
       if (isLeftToMathjs(syntax)) return this.evaluateByMathjs(syntax);
@@ -88,6 +94,27 @@ export class FunctionCalls {
     // `size` and `byPosition` take variables as their first argument, and only `unique` reads it.
     const given = args.map((arg, k) => k > 0 || name === "unique" ? evaluator.settled(arg) : arg);
     return quoting(syntax, () => entryCall.apply(given));
+  }
+
+  /** A call of a user's JavaScript function. Of data alone it is just called. */
+  private evaluateUserCall(fn: UserFunction, syntax: CallSyntax): Value {
+    const { evaluator } = this;
+    const { handles } = evaluator.scope;
+    refuseNamedArguments(fn.name, syntax.items, (key) => evaluator.scope.has(key));
+    const given = syntax.items.map((item) =>
+      item.kind === "for" ? evaluator.evaluateArray([item]) : evaluator.evaluate(item)
+    );
+    // A sketch has no values to pass, and needs only to know that the result is a scalar.
+    if (isSketching()) return constant(1);
+    const { args, varying } = quoting(syntax, () => readArguments(given));
+    const call = new UserCall(fn, args);
+    const apply: Call["apply"] = ({ graph }, values) => {
+      if (!values.length) return constant(call.resultAt(new Float64Array()));
+      const { signature } = call;
+      if (!handles.has(signature)) handles.set(signature, handleOf(call));
+      return graph.apply("javascript", values.flatMap(itemsOf), handles.get(signature));
+    };
+    return evaluator.apply({ arity: [0, Infinity], pairs: "nothing", apply }, varying, syntax);
   }
 
   /** Whether a declared name takes the place of any function of that name. */
@@ -181,6 +208,7 @@ export class FunctionCalls {
         ? ` Write ${name}[…] to index it, or ${name} * (…) to multiply.`
         : foreignFunctionHint(name) ||
           suggest(name, [
+            ...scope.functions.keys(),
             ...CALLS.keys(),
             ...ENTRY_CALLS.keys(),
             "previous",

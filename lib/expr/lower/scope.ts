@@ -1,9 +1,11 @@
 /**
- * The symbol table of a model: its variables, data and definitions, and the indexes that the
- * running comprehensions have bound. An index shadows a declared name, and a declared name shadows
+ * The symbol table of a model: its variables, data, definitions and functions, and the indexes that
+ * the running comprehensions have bound. An index shadows a declared name, and a declared name shadows
  * a built-in constant.
  */
 import { ModelError, shorten, show, suggest } from "../../base/error.ts";
+import type { Params } from "../functions/entry.ts";
+import type { UserFunction } from "../javascript/user_function.ts";
 import { type Affine, constant } from "../graph/affine.ts";
 import { isSymbol, type Syntax } from "../syntax/syntax.ts";
 import type { Axis } from "../keys/axis.ts";
@@ -73,6 +75,10 @@ export class Scope {
    * design reads their syntax, so their entries are computed only if something else uses them.
    */
   readonly informationMatrices: Set<string> = new Set();
+  /** The user's JavaScript functions. */
+  readonly functions: Map<string, UserFunction> = new Map();
+  /** By `UserCall.signature`: the parameters of its nodes, so that equal calls are one node. */
+  readonly handles: Map<string, Params> = new Map();
   /** The indexes of the running comprehensions, the outermost first. */
   bindings: Binding[] = [];
   /** The value of `end` in the subscript being evaluated: the length of its dimension. */
@@ -141,13 +147,16 @@ export class Scope {
 
   /** Whether a name is bound or declared. */
   has(name: string): boolean {
-    return this.get(name) !== undefined || this.definitions.has(name);
+    return this.get(name) !== undefined || this.definitions.has(name) || this.functions.has(name);
   }
 
   /** The value of a built-in constant. Any other name is an error, with a suggestion. */
   constant(name: string): Affine {
     const value = CONSTANTS.get(name);
     if (value !== undefined) return constant(value);
+    if (this.functions.has(name)) {
+      throw new ModelError(`${show(name)} is a function. Call it, as in ${name}(x).`);
+    }
     const hint = suggest(name, [...this.values.keys(), ...this.definitions.keys()]) ||
       " Declare variables and data before the expressions that use them.";
     throw new ModelError(`unknown name ${show(name)}.${hint}`);

@@ -237,7 +237,7 @@ export function isNeighbourCall(syntax: Syntax): syntax is CallSyntax {
 }
 
 /** The ASTs directly below one. */
-function childrenOf(syntax: Syntax): readonly Syntax[] {
+export function childrenOf(syntax: Syntax): readonly Syntax[] {
   if (syntax.kind === "index") return [syntax.target, ...syntax.items];
   return "items" in syntax ? syntax.items : [];
 }

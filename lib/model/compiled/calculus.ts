@@ -7,8 +7,9 @@ import { finish } from "../../base/task.ts";
 import { tapeOf } from "../../expr/calculus/logic_tape.ts";
 import { SymbolicWriter } from "../../expr/calculus/symbolic.ts";
 import type { Tape } from "../../expr/calculus/tape.ts";
+import { type Callee, calleesIn } from "../../expr/functions/javascript.ts";
 import type { Affine } from "../../expr/graph/affine.ts";
-import type { GraphNode } from "../../expr/graph/graph.ts";
+import { type GraphNode, nodesBelow } from "../../expr/graph/graph.ts";
 import { parseWithMathjs, type SymbolicNode } from "../../expr/syntax/mathjs.ts";
 import { quoteName } from "../../expr/syntax/syntax.ts";
 import { indexed, type Nested, positionOf } from "../../formats/shapes.ts";
@@ -76,6 +77,12 @@ export function gradientAt(
   compilation: Compilation,
   point: object,
 ): Values {
+  const callee = calleesOf(definition, compilation).find(({ curvature }) => !curvature);
+  if (callee) {
+    throw new ModelError(
+      `In gradient(): the function ${callee.name} was declared with no curvature and gradient.`,
+    );
+  }
   const { tape, size } = tapeAt(definition, compilation, point);
   const partials = tape.differentiate();
   const gradient = new Float64Array(size);
@@ -85,9 +92,14 @@ export function gradientAt(
 
 /** The objective's partial derivatives as mathjs nodes, nested and named like the variables. */
 export function symbolicGradient(
-  { variables, objective }: Definition,
+  definition: Definition,
   compilation: Compilation,
 ): Record<string, Nested<SymbolicNode>> {
+  const { variables, objective } = definition;
+  const [callee] = calleesOf(definition, compilation);
+  if (callee) {
+    throw new ModelError(`In gradient(): the JavaScript function ${callee.name} has no formula.`);
+  }
   const symbols = variables.flatMap(({ json: { name }, shape, lower }) =>
     lower.map((_, k) => indexed(quoteName(name), positionOf(k, shape)))
   );
@@ -101,4 +113,10 @@ export function symbolicGradient(
       "In gradient(): the derivative nests too deeply for mathjs. gradient(point) gives its value.",
     );
   }
+}
+
+/** The JavaScript functions that the objective calls. */
+function calleesOf({ objective }: Definition, compilation: Compilation): Callee[] {
+  const sum = finish(compilation.objective(objective));
+  return calleesIn(nodesBelow(compilation.lowering.graph.nodes, [sum]));
 }

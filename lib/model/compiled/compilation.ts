@@ -8,6 +8,7 @@ import { locate, ModelError, show, suggest, unlessRefused } from "../../base/err
 import { expansionOf } from "../../expr/lower/design_calls.ts";
 import { done, finish, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { postorder } from "../../base/walk.ts";
+import type { UserFunction } from "../../expr/javascript/user_function.ts";
 import { type Affine, constant, scale, SumBuilder, term } from "../../expr/graph/affine.ts";
 import { Graph } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
@@ -65,6 +66,8 @@ export interface Definition {
   readonly data: Data;
   /** The named expressions. */
   readonly definitions: ReadonlyMap<string, Statement>;
+  /** The user's JavaScript functions. */
+  readonly functions: ReadonlyMap<string, UserFunction>;
   /** The first objective. */
   readonly objective?: Statement;
   readonly maximize: boolean;
@@ -110,10 +113,12 @@ export class Compilation {
     variables: Iterable<Variable>,
     data: Definition["data"],
     definitions: Definition["definitions"] = new Map(),
+    functions: Definition["functions"] = new Map(),
   ) {
     this.lowering = new Lowering(this.scope, { lower: this.lower, upper: this.upper });
     for (const variable of variables) this.addVariable(variable);
     for (const [name, value] of data) this.addDatum(name, value);
+    for (const [name, fn] of functions) this.scope.functions.set(name, fn);
     for (const [name, { syntax }] of definitions) this.scope.definitions.set(name, syntax);
     // In dependency order, a long chain of definitions needs no deep recursion. An error in a
     // definition is ignored here, and thrown where the definition is used.

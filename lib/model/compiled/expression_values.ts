@@ -42,10 +42,13 @@ export function evaluatorAt(
   };
 }
 
-function compiledAt({ variables, data, definitions }: Definition, x: Float64Array): Compilation {
+function compiledAt(
+  { variables, data, definitions, functions }: Definition,
+  x: Float64Array,
+): Compilation {
   const toleranceOf = variableTolerances(spaceOf(variables));
   const point: PointValues = (nodes, sums) => valuesAt(nodes, sums, x, toleranceOf);
-  const compilation = new Compilation(variables, data, definitions);
+  const compilation = new Compilation(variables, data, definitions, functions);
   compilation.lowering.point = point;
   return compilation;
 }

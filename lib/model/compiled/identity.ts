@@ -106,6 +106,10 @@ function fingerprintAt(
         softness,
       ) => [softness?.penalty, softness?.stage]),
     ])],
+    ...Array.from(
+      definition.functions.values(),
+      ({ name, code, curvature, gradient }) => [name, String(code), curvature, String(gradient)],
+    ).sort(),
     ...definition.isRelaxed ? ["relaxed"] : [],
   ]);
 }

@@ -10,8 +10,10 @@ import type { Definition } from "./compilation.ts";
 import { isComposite } from "../declarations/catalogues.ts";
 import { entryToJSON } from "../declarations/data.ts";
 import type { Data } from "../declarations/from_data.ts";
+import { functionCalledIn } from "../declarations/functions.ts";
 import { declare, isVariableType, type Variable, withFixed } from "../declarations/variables.ts";
 import { type LaterObjective, readAmount, type SoftPenalty } from "../statements/goals.ts";
+import { describeStatement } from "../statements/statement.ts";
 
 /**
  * The known format versions. Each is a superset of those before it, so an old file needs no
@@ -167,9 +169,11 @@ export function readVariable(entry: unknown, k: number, data: Data): Variable {
 
 /** The model as JSON. Empty and default parts are left out. */
 export function writeJSON(
-  { title, variables, data, definitions, objective, maximize, constraints, ranked, soft, defaults }:
-    Definition,
+  definition: Definition,
 ): ModelJSON {
+  const { title, variables, data, definitions, objective, maximize, constraints } = definition;
+  const { ranked, soft, defaults } = definition;
+  refuseFunctions(definition);
   return {
     version: variables.some(({ json }) => isComposite(json.values))
       ? CATALOGUES_VERSION
@@ -209,4 +213,20 @@ export function writeJSON(
     }),
     ...defaults && { defaults: { ...defaults } },
   };
+}
+
+/** Throws if a statement calls a JavaScript function. One that is only declared is left out. */
+function refuseFunctions(
+  { functions, definitions, objective, ranked = [], constraints }: Definition,
+): void {
+  if (!functions.size) return;
+  const later = ranked.map(({ statement }) => statement);
+  for (const statement of [objective, ...later, ...constraints, ...definitions.values()]) {
+    const name = statement && functionCalledIn(statement.syntax, functions);
+    if (!name) continue;
+    throw new ModelError(
+      `In toJSON(): ${describeStatement(statement)} calls the JavaScript function ${name}, and ` +
+        "model JSON holds no code. Write the function as an expression, or its values as data.",
+    );
+  }
 }

@@ -1,6 +1,6 @@
 /**
- * The names of a model: its variables, data and definitions, which share one namespace. The table
- * also caches their `Compilation`, in which expressions are lowered to the expression graph.
+ * The names of a model: its variables, data, definitions and functions, which share one namespace.
+ * The table also caches their `Compilation`, in which expressions are lowered to the expression graph.
  *
  * A new name joins the cached compilation. A name that changes its meaning drops it, so that
  * everything is lowered again. Each method checks its input first, so one that throws changes
@@ -9,6 +9,7 @@
 import { appended, groupBy } from "../../base/lists.ts";
 import { locate, ModelError, show, suggest } from "../../base/error.ts";
 import { checkLimit } from "../../base/limits.ts";
+import type { UserFunction } from "../../expr/javascript/user_function.ts";
 import { isBuiltInName } from "../../expr/lower/scope.ts";
 import type { Entry } from "../../expr/values/entries.ts";
 import { readName, readRecord } from "../../formats/validate.ts";
@@ -29,13 +30,19 @@ export class SymbolTable {
     readonly variables: Map<string, Variable> = new Map(),
     readonly data: Map<string, Entry> = new Map(),
     readonly definitions: Map<string, Statement> = new Map(),
+    readonly functions: Map<string, UserFunction> = new Map(),
   ) {
     this.dataNames = groupBy([...data.keys()], (name) => name.toLowerCase());
   }
 
   /** The compilation of the current names, made on first use. */
   compiled(): Compilation {
-    this.compilation ??= new Compilation(this.variables.values(), this.data, this.definitions);
+    this.compilation ??= new Compilation(
+      this.variables.values(),
+      this.data,
+      this.definitions,
+      this.functions,
+    );
     return this.compilation;
   }
 
@@ -44,6 +51,7 @@ export class SymbolTable {
       new Map(this.variables),
       new Map(this.data),
       new Map(this.definitions),
+      new Map(this.functions),
     );
     copy.elementCount = this.elementCount;
     return copy;
@@ -108,6 +116,13 @@ export class SymbolTable {
     }
   }
 
+  /** Adds or replaces a JavaScript function. Even a new one may hide a function of mathjs. */
+  setFunction(fn: UserFunction): void {
+    this.checkName(fn.name, "Function", this.functions);
+    this.functions.set(fn.name, fn);
+    this.compilation = undefined;
+  }
+
   /** Adds or replaces a named expression. */
   define(name: string, expr: unknown): void {
     const statement = this.readDefinition(name, expr);
@@ -119,6 +134,7 @@ export class SymbolTable {
         this.variables.values(),
         this.data,
         new Map(this.definitions).set(name, statement),
+        this.functions,
       )
       : this.compiled();
     compilation.addDefinition(name, statement);
@@ -158,7 +174,12 @@ export class SymbolTable {
 
   /** Throws if `name` is in any map but `target`: a name may be reused only for the same kind. */
   private checkName(name: string, kind: string, target: ReadonlyMap<string, unknown>): void {
-    const maps = { variable: this.variables, datum: this.data, definition: this.definitions };
+    const maps = {
+      variable: this.variables,
+      datum: this.data,
+      definition: this.definitions,
+      function: this.functions,
+    };
     for (const [otherKind, map] of Object.entries(maps)) {
       if (map !== target && map.has(name)) {
         throw new ModelError(`${kind} ${show(name)}: a ${otherKind} has that name.`);

@@ -91,6 +91,7 @@ export function planFrom(
   started: number,
   isOfModel: (fingerprint: unknown) => boolean,
   defaults: ModelJSON["defaults"] = {},
+  allowsWorkers = true,
 ): Plan {
   if (!isRecord(options as unknown)) {
     throw new ModelError(`The options must be an object, but got ${show(options)}.`);
@@ -109,10 +110,10 @@ export function planFrom(
   const {
     method = "auto",
     p = 0,
-    threads = 1,
     timeLimit = defaults.timeLimit ?? Infinity,
     assumeConvex = false,
   } = options;
+  const threads = allowsWorkers ? options.threads ?? 1 : 1;
   const resume = options.resume === undefined ? undefined : resumeFrom(options, isOfModel);
   const count = options.solutions ?? resume?.count ?? 1;
   const running = resume?.method ?? method;

@@ -30,6 +30,7 @@ import type { Start } from "../../solver/start.ts";
 import { addHidden } from "../../view/display.ts";
 import { Progress } from "../../view/progress.ts";
 import { presentResult } from "../../view/results/result_view.ts";
+import { SolveCalls } from "../calls/solve_calls.ts";
 import {
   type Compilation,
   type Definition,
@@ -90,6 +91,7 @@ class SolveCall implements ModelSource {
   private readonly trace: Trace;
   private readonly rounds: Rounds;
   private readonly stages: LexicographicSolver;
+  private readonly calls: SolveCalls;
   /** The latest model that was compiled. It is unset if a limit came before the first. */
   private formulation?: Formulation;
   /** Why the solve has stopped, should its status be "limit". */
@@ -103,7 +105,13 @@ class SolveCall implements ModelSource {
   ) {
     const started = performance.now();
     const isOfModel = (stored: unknown): boolean => isIdentifiedBy(stored, definition);
-    const plan = planFrom(options, started, isOfModel, definition.defaults);
+    const plan = planFrom(
+      options,
+      started,
+      isOfModel,
+      definition.defaults,
+      !definition.functions.size,
+    );
     const { onStep, lazy } = options;
     this.names = new ResultTranslator(definition);
     this.trace = new Trace(
@@ -114,6 +122,10 @@ class SolveCall implements ModelSource {
     if (options.p !== undefined && (plan.resume?.method ?? plan.method) !== "paper") {
       this.trace.warn('Option p was ignored, since it serves only method "paper".');
     }
+    if (options.threads! > plan.threads) {
+      this.trace.warn("Workers cannot call JavaScript functions, so the search ran on one thread.");
+    }
+    this.calls = new SolveCalls(plan.assumeConvex);
     this.stageCount = stagesOf(definition).length;
     this.lazy = lazy && new LazyConstraints(lazy, definition, compilation, plan.resume?.lazy);
     this.rounds = new Rounds(plan, this.trace);
@@ -122,12 +134,14 @@ class SolveCall implements ModelSource {
 
   *formulate(earlier: readonly StageResult[]): Task<NamedFormulation> {
     this.lazy?.markFormulated();
-    const { formulation, wording, objectives } = yield* this.compilation.formulate(
+    const { formulation: compiled, wording, objectives } = yield* this.compilation.formulate(
       { ...this.definition, constraints: this.allConstraints() },
       earlier,
       (this.options as { [SETTINGS_OPTION]?: Settings })[SETTINGS_OPTION],
     );
-    checkMemory(formulation);
+    checkMemory(compiled);
+    const formulation = yield* this.calls.fitted(compiled, objectives, wording);
+    if (this.calls.assumesCurvature) this.trace.convexity = "assumed";
     this.formulation = formulation;
     this.names.setCompiled(formulation, objectives);
     return { original: formulation, wording };
@@ -172,6 +186,7 @@ class SolveCall implements ModelSource {
     const { method, conflict } = solver;
     const saved = this.stages.saved();
     solver.sampleBound();
+    for (const warning of this.calls.warnings(points.length > 0)) trace.warn(warning);
     const solutions = points.map((point) => names.finalSolution(point));
     // Many programs never read the rows, and reporting thousands of them would overrun a time
     // limit.

@@ -112,7 +112,15 @@ export function jointCurve(op: JointName, p: readonly number[], over: Interval[]
     tails: over.map((_, k) => tailsOf(k)),
     drift: jointDrift(op, sign, over),
   };
-  return fn.hasNoHessian ? { ...curve, rank: undefined, hessianFactor: undefined } : curve;
+  if (!fn.hasNoHessian) return curve;
+  return {
+    ...curve,
+    rank: undefined,
+    hessianFactor: undefined,
+    get interiorPoint() {
+      return fn.definedPoint?.(p);
+    },
+  };
 }
 
 function jointDrift(op: JointName, sign: number, over: readonly Interval[]): Curve["drift"] {

@@ -203,6 +203,7 @@ export class Encoder {
       // Under a constant guard that is not 0, the node is never read.
       if (isConstant(domainGuard)) return constant(partialTerms.defaultValue(id));
       const alwaysDefined = partialTerms.asTable(id, domainGuard) ??
+        partialTerms.asTotalCall(id, domainGuard) ??
         partialTerms.withCopiedArguments(id, direction, domainGuard);
       if (alwaysDefined) return this.encode(alwaysDefined, direction);
     }

@@ -19,11 +19,13 @@ import {
   term,
 } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
+import { calleeOf, handleOf, totalParts } from "../../expr/functions/javascript.ts";
 import { definiteWeight } from "../../expr/functions/spectral.ts";
 import { isUnary, UNARY } from "../../expr/functions/registry.ts";
 import {
   domainOfArgument,
   type GraphNode,
+  hasUnknownDomain,
   isSpectral,
   poleOf,
   reachable,
@@ -116,6 +118,21 @@ export class PartialTerms {
   }
 
   /**
+   * A call of a user's function of discrete arguments, as one that forbids no value. A row forbids
+   * them wherever the guard is 0. Nothing for other nodes.
+   */
+  asTotalCall(id: number, domainGuard: Affine): Affine | undefined {
+    const { draft } = this;
+    const node = draft.graph.node(id);
+    if (!hasUnknownDomain(node) || calleeOf(node.params).curvature) return undefined;
+    const args = node.args.map((arg) => this.encode(arg, 0));
+    const [value, flag] = totalParts(calleeOf(node.params), this.defaultValue(id))
+      .map((part) => draft.graph.apply(node.op, args, handleOf(part)));
+    draft.require(subtract(flag, domainGuard), -Infinity, 0);
+    return value;
+  }
+
+  /**
    * The node with a copy in the place of each argument that may leave its domain. A copy is a new
    * variable that cannot leave it, and equals the argument wherever the guard is 0. Nothing if no
    * argument needs a copy.
@@ -185,7 +202,7 @@ export class PartialTerms {
     const { graph, domains, ranges } = this.draft;
     const arg = node.args[k];
     if (arg.ids.length === 1 && this.copies.has(arg.ids[0])) return false;
-    if (isSpectral(node)) return true;
+    if (isSpectral(node) || hasUnknownDomain(node)) return true;
     const [min, max] = domainOfArgument(node, k);
     const pole = poleOf(node, k);
     if (min === -Infinity && Number.isNaN(pole)) return false;
