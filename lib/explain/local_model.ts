@@ -235,7 +235,9 @@ export class LocalModel {
     else if (isUnary(op)) exact[0] = UNARY[op].slope(u[0], params[0], value);
     else JOINT[op].gradient(u, u.length, params, value, exact);
     // Beside a steeper slope, an ordinary coefficient of the same row could never be a pivot.
-    const gradient = exact.map((slope) => clamp(slope || 0, -1 / MIN_PIVOT, 1 / MIN_PIVOT));
+    // Large arguments have large slopes, which the scaling of their columns takes out.
+    const maxSlope = u.reduce((most, own) => Math.max(most, Math.abs(own) || 0), 1) / MIN_PIVOT;
+    const gradient = exact.map((slope) => clamp(slope || 0, -maxSlope, maxSlope));
     const magnitude = args.reduce(
       (max, arg, k) => Math.max(max, Math.abs(gradient[k]) * this.magnitudeOf(arg) || 0),
       Math.abs(value),

@@ -39,21 +39,28 @@ const TOTAL_CURVES: readonly Curve[] = [
   ["U/(1 + U^2)", (u) => u / (1 + u * u)],
   ["log(1 + U^2)", (u) => Math.log1p(u * u)],
   ["softplus(U)", (u) => Math.max(u, 0) + Math.log1p(Math.exp(-Math.abs(u)))],
+  ["huber(U, 1.5)", (u) => Math.abs(u) <= 1.5 ? u * u : 3 * Math.abs(u) - 2.25],
   ["sqrt(abs(U))", (u) => Math.sqrt(Math.abs(u)), "kink"],
 ];
 
 const PARTIAL_CURVES: readonly Curve[] = [
   ["sqrt(U)", Math.sqrt, "end"],
   ["U^1.5", (u) => u ** 1.5, "end"],
+  ["U^0.25", (u) => u ** 0.25, "end"],
   ["U^0.7", (u) => u ** 0.7, "end"],
   ["log(U)", Math.log, "pole"],
+  ["log1p(U - 1)", Math.log, "pole"],
   ["1/U", (u) => 1 / u, "pole"],
   ["U^(-2)", (u) => u ** -2, "pole"],
   ["U^(-0.5)", (u) => u ** -0.5, "pole"],
 ];
 
 /** The text has U and V for the arguments. */
-type Pair = readonly [text: string, at: (u: number, v: number) => number, kink?: "tie" | "apex"];
+type Pair = readonly [
+  text: string,
+  at: (u: number, v: number) => number,
+  kink?: "tie" | "ties" | "apex",
+];
 
 const PAIRS: readonly Pair[] = [
   ["U*V", (u, v) => u * v],
@@ -63,6 +70,8 @@ const PAIRS: readonly Pair[] = [
   ["U/(1 + V^2)", (u, v) => u / (1 + v * v)],
   ["max(U, V)", Math.max, "tie"],
   ["min(U, V)", Math.min, "tie"],
+  ["(1 + U^2)^tanh(V)", (u, v) => (1 + u * u) ** Math.tanh(v)],
+  ["sumLargest([U, V, 0], 2)", (u, v) => u + v - Math.min(u, v, 0), "ties"],
   ["norm([U, V])", Math.hypot, "apex"],
   ["log(exp(U/2) + exp(V/2))", (u, v) => Math.log(Math.exp(u / 2) + Math.exp(v / 2))],
 ];
@@ -101,6 +110,8 @@ export interface Vocabulary {
   /** The variables whose values are consecutive whole numbers, each with the first and their count. */
   readonly indexes: readonly (readonly [j: number, first: number, count: number])[];
   readonly hasLogic: boolean;
+  /** Set if the terms are mostly plain products of variables, as in a pooling problem. */
+  readonly isPolynomial: boolean;
 }
 
 /** Draws the expressions of one model. No sum has a term twice, since terms that cancel lose their domains. */
@@ -112,7 +123,8 @@ export class FormulaMaker {
   /** A sum of terms that are nested up to `depth` deep, and of moderate size at the samples. */
   sum(depth: number, maxTerms = 2): Formula {
     const { dice } = this;
-    const { samples } = this.vocabulary;
+    const { samples, isPolynomial } = this.vocabulary;
+    if (isPolynomial) maxTerms += 3;
     while (true) {
       const drawn = dice.list(
         dice.int(1, maxTerms),
@@ -140,6 +152,11 @@ export class FormulaMaker {
     if (!depth) return variable(dice.int(0, this.vocabulary.samples[0].length - 1));
     // Terms that are shared must serve each of their uses.
     if (made.length && dice.chance(0.08)) return dice.pick(made);
+    if (this.vocabulary.isPolynomial) {
+      const factors = dice.list(dice.pick([2, 2, 2, 3]), () => this.term(0));
+      const at: Evaluator = (x) => factors.reduce((product, own) => product * own.at(x), 1);
+      return formula(factors.map(({ text }) => text).sort().join("*"), at, []);
+    }
     const kind = dice.next();
     const term = this.vocabulary.hasLogic && dice.chance(0.25)
       ? this.logic(depth - 1)
@@ -178,14 +195,16 @@ export class FormulaMaker {
     const [text, at, kink] = this.dice.pick(PAIRS);
     const u = this.argument(depth);
     const v = this.argument(this.dice.int(0, depth));
-    const distance: Evaluator = kink === "tie"
-      ? (x) => u.at(x) - v.at(x)
-      : (x) => at(u.at(x), v.at(x));
+    const distances: Record<NonNullable<Pair[2]>, Evaluator> = {
+      tie: (x) => u.at(x) - v.at(x),
+      ties: (x) => Math.min(...[u.at(x), v.at(x), u.at(x) - v.at(x)].map(Math.abs)),
+      apex: (x) => Math.hypot(u.at(x), v.at(x)),
+    };
     return formula(
       text.replace("U", u.text).replace("V", v.text),
       (x) => at(u.at(x), v.at(x)),
       [u, v],
-      kink && { kind: "kink", at: distance },
+      kink && { kind: "kink", at: distances[kink] },
     );
   }
 
@@ -204,6 +223,10 @@ export class FormulaMaker {
       return formula(`x${j} == ${value} ? ${a.text} : ${b.text}`, at, [a, b]);
     }
     const test = this.crossing(dice.int(0, depth));
+    if (dice.chance(0.2)) {
+      const jump: Edge = { kind: "jump", at: (x) => test.at(x) - Math.round(test.at(x)) };
+      return formula(`floor(${test.text})`, (x) => Math.floor(test.at(x)), [test], jump);
+    }
     const [a, b] = [this.sum(depth), this.sum(dice.int(0, depth))];
     return formula(
       `${test.text} ${dice.pick([">", ">="])} 0 ? ${a.text} : ${b.text}`,

@@ -114,12 +114,15 @@ function either(text: string, a: Row, b: Row, edges: readonly Edge[] = []): Row 
 }
 
 export function nonconvexModel(dice: Dice, { isMixed, isCrossed }: NonconvexKind): NonconvexModel {
-  const continuousCount = isMixed ? dice.pick([1, 1, 2, 2, 2, 3]) : 0;
-  const discreteCount = isMixed ? dice.int(0, continuousCount > 2 ? 1 : 2) : dice.int(1, 4);
+  const isPolynomial = dice.chance(0.25);
+  const continuousCount = isMixed ? dice.pick(isPolynomial ? [2, 3, 3] : [1, 1, 2, 2, 2, 3]) : 0;
+  const discreteCount = isMixed
+    ? dice.int(0, continuousCount > 2 ? 1 : 2)
+    : dice.int(1, 4) + (isPolynomial ? 2 : 0);
   const drawn = [
     ...dice.list(
       discreteCount,
-      () => discreteAxis(dice, isMixed ? 4 : [0, 40, 14, 9, 6][discreteCount]),
+      () => discreteAxis(dice, isMixed ? 4 : [0, 40, 14, 9, 6, 4, 3][discreteCount]),
     ),
     ...dice.list(continuousCount, () => continuousAxis(dice, isCrossed)),
   ];
@@ -136,11 +139,12 @@ export function nonconvexModel(dice: Dice, { isMixed, isCrossed }: NonconvexKind
     values && type !== "discrete" ? [[j, low, values.length] as const] : []
   );
   const hasLogic = isCrossed && dice.chance(0.6);
-  const maker = new FormulaMaker(dice, { samples, indexes, hasLogic });
+  const maker = new FormulaMaker(dice, { samples, indexes, hasLogic, isPolynomial });
   const depth = (): number => dice.pick(isMixed ? [1, 1, 1, 2, 2] : [1, 1, 2, 2, 3]);
+  const rowDepth = (): number => dice.chance(isPolynomial ? 0.6 : 0.2) ? 0 : depth();
 
   const inequality = (): Row => {
-    const left = maker.sum(dice.chance(0.25) ? 0 : depth());
+    const left = maker.sum(rowDepth());
     const sign = dice.pick([1, -1]);
     const limit = left.at(planted) + sign * (dice.real(-0.6, 2) + 0.0043);
     return comparison(left, sign > 0 ? "<=" : ">=", Number(limit.toFixed(4)));
@@ -148,11 +152,11 @@ export function nonconvexModel(dice: Dice, { isMixed, isCrossed }: NonconvexKind
   const equation = (): Row => {
     // The oracle solves it for the last variable, which therefore must be in it.
     const left = isMixed
-      ? weightedSum([maker.sum(depth()), variable(axes.length - 1)], [
+      ? weightedSum([maker.sum(rowDepth()), variable(axes.length - 1)], [
         1,
         dice.pick([-0.7, 0.3, 1.1]),
       ])
-      : maker.sum(depth());
+      : maker.sum(rowDepth());
     const level = left.at(planted);
     return comparison(left, "==", isMixed ? Number(level.toFixed(3)) + 0.0003 : level);
   };

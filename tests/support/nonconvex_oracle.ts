@@ -56,14 +56,7 @@ class Oracle {
   mayBeUnattained(): boolean {
     const { axes, options: { solutions = 1 } } = this.model;
     if (!this.isMixed) return false;
-    // A grid may step over a pole, so the points nearest to each are polished first.
-    const grid = this.search.points();
-    for (const { kind, at } of grid.length ? this.edges : []) {
-      if (kind !== "pole") continue;
-      const nearest = grid.map((x) => ({ x, distance: Math.abs(at(x)) }))
-        .filter(({ distance }) => distance > 0).sort((a, b) => a.distance - b.distance);
-      this.polish(nearest.slice(0, 12).map(({ x }) => x));
-    }
+    if (this.hasAttractivePole()) return true;
     return axes.some(({ isOpen }) => isOpen) ||
       this.bestOfEachChoice().slice(0, solutions).some((x) =>
         this.isAt(x, "pole", "jump") || Math.abs(this.costs[0](x)) > 1e6
@@ -136,6 +129,24 @@ class Oracle {
       const rest = new GridSearch(this.model.axes, clash.toSpliced(k, 1), () => true);
       assert.ok(rest.points().length, `${row.text} is not needed in the conflict`);
     });
+  }
+
+  /** Whether feasible points come near a pole, and are not far worse there than the best. A grid may step over one. */
+  private hasAttractivePole(): boolean {
+    const grid = this.search.points();
+    const [cost] = this.costs;
+    return this.edges.some(({ kind, at }) =>
+      kind === "pole" && [1, -1].some((side) => {
+        const distance: Evaluator = (x) => side * at(x) > 0 ? side * at(x) : Infinity;
+        const starts = grid.filter((x) => distance(x) < Infinity).sort((a, b) =>
+          distance(a) - distance(b)
+        );
+        return starts.slice(0, 12).some((start) => {
+          const x = this.search.polished(start, distance)!;
+          return distance(x) < EDGE_WIDTH && cost(x) < cost(this.points[0]) + 100;
+        });
+      })
+    );
   }
 
   private searchOf(rows: readonly Row[]): GridSearch {

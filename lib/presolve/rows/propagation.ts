@@ -32,6 +32,8 @@ export const IMPLIED = -2;
 
 /** A box whose bounds are tightened through linear rows, and can be restored. */
 export class Propagator implements Box {
+  /** Whether a continuous variable is fixed once its bounds differ only by rounding. */
+  fixesByRounding = true;
   readonly lower: Float64Array;
   readonly upper: Float64Array;
   /**
@@ -304,7 +306,7 @@ export class Propagator implements Box {
     const end = termLimit / coefficient;
     if (!isWorthTightening(low, high, end, coefficient)) return true;
     // A variable whose bounds would differ only by rounding is fixed.
-    const rounding = EVALUATION_ERROR * Math.abs(end);
+    const rounding = this.fixesByRounding ? EVALUATION_ERROR * Math.abs(end) : 0;
     if (coefficient > 0) return this.narrow(j, -Infinity, end < low + rounding ? low : end, side);
     return this.narrow(j, end > high - rounding ? high : end, Infinity, side);
   }

@@ -4,7 +4,12 @@
  * piece lies above its tangents, so each piece bounds the intercept of a line with any slope.
  */
 import { MAX_PASSES, MAX_TRIES } from "../../base/budgets.ts";
-import { DISCARD_MARGIN, EVALUATION_ERROR, MIXED_GAP } from "../../base/tolerances.ts";
+import {
+  DISCARD_MARGIN,
+  EVALUATION_ERROR,
+  FINE_FEASIBILITY,
+  MIXED_GAP,
+} from "../../base/tolerances.ts";
 import { type UnaryFunction, unaryRange } from "../../expr/functions/entry.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { clamp, interiorPoint } from "../../problem/domain.ts";
@@ -24,6 +29,8 @@ const INWARD_SHARE = 1e-3;
 export class Curve implements TermMathematics {
   private readonly floor: number;
   private readonly pole: number;
+  /** The argument at which the slope is infinite, or NaN. */
+  private readonly steepPoint: number;
 
   /** `absoluteError` is the error in a value that does not shrink with it. */
   constructor(
@@ -33,6 +40,9 @@ export class Curve implements TermMathematics {
   ) {
     this.floor = fn.floor?.(p) ?? -Infinity;
     this.pole = fn.pole?.(p) ?? NaN;
+    const isSteepAtFloor = this.floor > -Infinity &&
+      !Number.isFinite(this.slopeAt(this.pointAt(this.floor, 1), 1));
+    this.steepPoint = isSteepAtFloor ? this.floor : this.pole;
   }
 
   evaluate(u: Float64Array, slopes: Float64Array): number {
@@ -50,8 +60,12 @@ export class Curve implements TermMathematics {
   narrow({ lower, upper }: ArgumentBox, values: Interval): void {
     lower[0] = Math.max(lower[0], this.floor);
     if (lower[0] >= upper[0]) return;
-    lower[0] = this.shave(lower[0], upper[0], values);
-    upper[0] = this.shave(upper[0], lower[0], values);
+    const low = this.shave(lower[0], upper[0], values);
+    const high = this.shave(upper[0], low, values);
+    // A sliver beside a pole or a steep end holds many values, and the rounding of a row would lose it.
+    const { steepPoint } = this;
+    lower[0] = high === steepPoint ? clamp(high - FINE_FEASIBILITY, lower[0], low) : low;
+    upper[0] = low === steepPoint ? clamp(low + FINE_FEASIBILITY, high, upper[0]) : high;
   }
 
   estimate(box: ArgumentBox, u: Float64Array, side: number, slopes: Float64Array): number {

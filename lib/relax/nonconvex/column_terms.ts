@@ -3,6 +3,7 @@
  * scale a term's column but never eliminates it, so each operand is still a multiple of one column.
  */
 import { appended } from "../../base/lists.ts";
+import { SUM_ERROR } from "../../base/rounding.ts";
 import { clamp } from "../../problem/domain.ts";
 import {
   type NonconvexTerm,
@@ -70,8 +71,8 @@ export class ColumnTerms {
     const { box } = this;
     for (let k = 0; k < args.length; k++) {
       const operand = args[k];
-      box.lower[k] = valueOfOperand(operand, operand.scale > 0 ? lower : upper);
-      box.upper[k] = valueOfOperand(operand, operand.scale > 0 ? upper : lower);
+      box.lower[k] = endOf(operand, operand.scale > 0 ? lower : upper);
+      box.upper[k] = endOf(operand, operand.scale > 0 ? upper : lower);
     }
     return box;
   }
@@ -92,6 +93,12 @@ export class ColumnTerms {
     if (!Number.isFinite(excess)) return NaN;
     return term.direction * excess < 0 ? 0 : excess;
   }
+}
+
+/** An operand at its column's bound. After a branch at a pole, rounding must not leave the pole inside the box. */
+function endOf(operand: Operand, bounds: ArrayLike<number>): number {
+  const value = valueOfOperand(operand, bounds);
+  return Math.abs(value) < SUM_ERROR * Math.abs(operand.shift) ? 0 : value;
 }
 
 /** The value of an operand, with its column moved inside its bounds, which an LP meets only nearly. */

@@ -22,6 +22,8 @@ export class TermPropagator {
     private readonly box: Propagator,
     private readonly domains: readonly Domain[],
   ) {
+    // Beside a pole or a root, the last digit of an argument decides the value.
+    box.fixesByRounding = false;
     this.isQueued = new Uint8Array(terms.all.length);
     this.enqueueAll();
   }

@@ -1,0 +1,59 @@
+/** Small nonconvex models that were once answered wrongly, or not at all. */
+import assert from "node:assert/strict";
+import { model } from "../../mod.ts";
+import { assertRefused } from "../support/expect.ts";
+
+function assertClose(actual: number, expected: number, tolerance: number): void {
+  assert.ok(Math.abs(actual - expected) <= tolerance, `${actual} is not ${expected}`);
+}
+
+Deno.test("a bound that is tightened up to the cutoff stays within the gap", async () => {
+  const ratio = await model().continuous("x", { min: -3.5, max: 1 })
+    .continuous("y", { min: -2, max: 2.5 }).maximize("3/(2*y - x + 5.5) - 0.5")
+    .subjectTo("-0.75*(0.5*x - 1.5*y)*y + 0.5*max(x, 3*x) + 3 + 1.1*y == 0.6813").solve();
+  assert.equal(ratio.status, "optimal");
+  assert.ok(ratio.gap <= 1e-6, String(ratio.gap));
+  // At x = -3.5 the equation is a quadratic in y.
+  const y = (-2.4125 - Math.sqrt(2.4125 ** 2 - 4 * 1.125 * 0.5687)) / 2.25;
+  assertClose(ratio.objective, 3 / (2 * y + 9) - 0.5, 1e-6);
+});
+
+Deno.test("solutions ranks a ratio that has continuous variables", async () => {
+  const { solutions } = await model().integer("k", { min: 1, max: 4 })
+    .continuous("x", { min: 1, max: 2 }).minimize("(k + x) / (2*x + 1)").solve({ solutions: 3 });
+  [3 / 5, 4 / 5, 1].forEach((value, k) => assertClose(solutions![k].objective, value, 1e-6));
+});
+
+Deno.test("an optimum is proven where the objective is flat at 0, or at its constant", async () => {
+  for (const constant of [0, 4.75]) {
+    const result = await model().integer("k", { min: 0, max: 2 })
+      .continuous("x", { min: 1, max: 11 })
+      .minimize(`${constant} - 1.5*k - 3*max(-1.5*k, 0.25*k - 3*x + 1.5)`).solve();
+    assert.equal(result.status, "optimal");
+    assert.equal(result.objective, constant);
+  }
+});
+
+Deno.test("a point that only ties by rounding refutes no verdict", async () => {
+  const result = await model().discrete("d", [-3, 0, 2.5, 4, 7]).binary("on")
+    .minimize("exp(-(3*on*d)^2/4)^2").solve();
+  assert.equal(result.status, "optimal");
+  assert.ok(result.objective < 1e-24);
+});
+
+Deno.test("the rounding of a row does not hide a pole", async () => {
+  const m = model().integer("k", { min: 0, max: 2 }).discrete("d", [1, 1.5, 2, 2.5])
+    .continuous("x", { min: 0, max: 3 })
+    .maximize("0.25*(d - 3*x - 3)^2/(2 + (d - 3*x - 3)^2)/sqrt(x) + sinh((-x - 1.5)/4)")
+    .subjectTo("3*(1.8463 - 3*x - 1.5*k > 0 ? d - 2*x : k - x + 1) + (x - k - 1)*x >= 5.1673")
+    .subjectTo("x^(-0.5) >= 4.2757", { penalty: 0.5 });
+  await assertRefused(() => m.solve(), "pole");
+});
+
+Deno.test("a product of large factors has its true price", async () => {
+  const { constraints } = await model().continuous("x", { min: 0 }).continuous("y", { min: 0 })
+    .maximize("x - y").subjectTo("x*y == 1e20").subjectTo("x <= 2*y").solve();
+  // The optimum is the root of half the first limit.
+  assertClose(constraints[0].price * 4 * Math.sqrt(5e19), 1, 1e-3);
+  assertClose(constraints[1].price, 0.75, 1e-3);
+});
