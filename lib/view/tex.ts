@@ -53,11 +53,11 @@ function customTex(node: TexNode, options: object): string | undefined {
     const [body, ...clauses] = texOf(args);
     return `${body} \\quad \\forall\\, ${clauses.join(",\\; ")}`;
   }
-  if (name === "sum" && args[0].name === CLAUSES) {
+  if ((name === "sum" || name === "prod") && args[0]?.name === CLAUSES) {
     const parts = args[0].args!;
     const [body, ...clauses] = texOf(parts);
     const isSum = parts[0].op === "+" || parts[0].op === "-";
-    return `\\sum_{${clauses.join(",\\; ")}} ${isSum ? `\\left(${body}\\right)` : body}`;
+    return `\\${name}_{${clauses.join(",\\; ")}} ${isSum ? `\\left(${body}\\right)` : body}`;
   }
   if (name === ARROW) return texOf(args).join(" \\;\\Rightarrow\\; ");
   if (name === ELEMENT) return texOf(args).join(" \\in ");
@@ -69,7 +69,15 @@ function customTex(node: TexNode, options: object): string | undefined {
     const [base, exponent] = texOf(args);
     return `{${args[0].type === "SymbolNode" ? base : `\\left(${base}\\right)`}}^{${exponent}}`;
   }
-  return name === undefined ? undefined : CALL_SYNTAX.get(name)?.tex?.(texOf(args));
+  if (name === undefined) return undefined;
+  const call = (head: string): string => `${head}\\left(${texOf(args).join(",")}\\right)`;
+  if (name === "lambdaMin" || name === "lambdaMax") {
+    return call(`\\lambda_{\\${name.slice(-3).toLowerCase()}}`);
+  }
+  // The name of a user's function may hold signs that TeX acts on.
+  return /[^a-z\d]/i.test(name)
+    ? call(uprightTex(name))
+    : CALL_SYNTAX.get(name)?.tex?.(texOf(args));
 }
 
 /** Turns clauses and implications into calls, and columns into names, so that mathjs can parse them. */

@@ -57,6 +57,9 @@ Deno.test("models with these functions have the optima that mathjs finds by enum
     `max(eigs(${matrix}).values) + dot(c, x) / 4`,
     `-min(eigs(${matrix}).values) + dot(c, x) / 4`,
     "-min(eigs(A' * diag(x + 3) * A).values) + sum(x) / 2",
+    "prod(x - c) + sum(erf(x[1] * c + x[2])) - lgamma(x[3] + 3.5)",
+    "c[1] * factorial(x[1] + x[2] + 6) / 99 - prod(erf(x - c)) + sign(x[1]) * round(x[3] / 2)",
+    `c[1] * min(eigs(${matrix}).values) + c[2] * max(eigs(A' * diag(x) * A).values)`,
     `norm(${matrix}, "fro") + dot(c, x) / 4`,
     `norm(A * diag(x) - B, 1) + norm(diag(x) * B - A, "inf") + norm(x - c, "inf")`,
   ];

@@ -92,6 +92,18 @@ Deno.test("a declared function needs no bounds", async () => {
   assert.equal((await m.minimize("sq(x[1]) - y").solve()).status, "unbounded");
 });
 
+Deno.test("a declared function may end its domain by Infinity or NaN", async () => {
+  // By the square root rule, the spare capacities are 2 and 3 of the 5 that there are.
+  const result = await model().continuous("flow", { size: 2, min: 0 }).data({ room: [4, 9] })
+    .function("delay", (f, c) => f < c ? f / (c - f) : Infinity, {
+      curvature: "convex",
+      gradient: (f, c) => c / (c - f) ** 2,
+    })
+    .minimize("sum(delay(flow[k], room[k]) for k in 1:2)").subjectTo("sum(flow) == 8").solve();
+  assert.equal(result.status, "optimal");
+  assert.ok(Math.abs(result.objective - 3) < 1e-5);
+});
+
 Deno.test("each distinct call is made once, and only within the bounds", async () => {
   const seen = new Set<string>();
   const once = (kind: string, x: number[]): void => {
@@ -259,6 +271,9 @@ Deno.test("a model with a function is shown and resumed, but not written", async
     withFunctions().integer("x", { size: 2, min: 0, max: 9 }).minimize("dist(x, [2.4, 6.7])");
   const m = build();
   assert.match(Deno.inspect(m), /calling\n {2}sq: a convex JavaScript function/);
+  const named = model().function("my_cost_", square).integer("x").minimize("my_cost_(x)");
+  const shown = (named as never as Record<symbol, () => object>)[Symbol.for("Jupyter.display")]();
+  assert.doesNotMatch(JSON.stringify(shown).split("text/plain")[0], /[^\\]_/);
   await assertRefused(() => m.toJSON(), "toJSON", "function dist", "no code");
   await assertRefused(() => m.toLP(), "toLP", "function dist", "no code");
   assert.ok(Model.fromJSON(m.clone().minimize("sum(x)").toJSON()));

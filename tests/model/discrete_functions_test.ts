@@ -123,6 +123,31 @@ Deno.test("a function of more combinations than a table holds is searched", asyn
   assert.deepEqual([result.status, result.objective], ["optimal", best]);
 });
 
+Deno.test("arguments may be bounded by rows, or only by the function itself", async () => {
+  const wave = (a: number, b: number, k: number): number => Math.sin(a * k) * Math.cos(b);
+  // By dynamic programming: the least cost of the first sites for each number of units.
+  let least = Array.from({ length: 26 }, () => 0);
+  for (let k = 1; k <= 4; k++) {
+    least = least.map((_, room) =>
+      Math.min(
+        ...least.slice(0, room + 1).flatMap((before, used) =>
+          Array.from({ length: room - used + 1 }, (_, a) => before + wave(a, room - used - a, k))
+        ),
+      )
+    );
+  }
+  const split = await model().function("wave", wave)
+    .integer("a", { size: 4, min: 0 }).integer("b", { size: 4, min: 0 })
+    .minimize("sum(wave(a[k], b[k], k) for k in 1:4)").subjectTo("sum(a) + sum(b) <= 25").solve();
+  assert.equal(split.status, "optimal");
+  assert.ok(Math.abs(split.objective - least[25]) < 1e-9);
+
+  const cover = await model().function("wait", (n, load) => n > load ? load / (n - load) : Infinity)
+    .integer("s", { size: 2, min: 0 }).minimize("3 * s[1] + s[2]")
+    .subjectTo(["wait(s[1], 40) <= 2", "wait(s[1] + s[2], 9000) <= 2"]).solve();
+  assert.deepEqual([cover.status, cover.values], ["optimal", { s: [60, 13440] }]);
+});
+
 Deno.test("a declared function may be used against its curvature", async () => {
   const m = model().continuous("y", { min: -1, max: 4 }).integer("n", { min: 0, max: 3 })
     .function("sq", (u) => u * u, { curvature: "convex", gradient: (u) => 2 * u });

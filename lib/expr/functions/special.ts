@@ -43,7 +43,7 @@ function errorFunction(u: number): number {
 }
 
 export const erf: UnaryFunction = {
-  call: { name: "erf" },
+  call: { name: "erf", tex: ([u]) => `\\mathrm{erf}\\left(${u}\\right)` },
   value: errorFunction,
   slope: (u) => ERF_SLOPE * Math.exp(-u * u),
   secondDerivative: (u, _p, _f, g) => -2 * u * g,

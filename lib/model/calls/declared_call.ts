@@ -9,6 +9,7 @@ import type { Interval, Sign } from "../../expr/functions/intervals.ts";
 import type { Callee } from "../../expr/functions/javascript.ts";
 import type { UserCall } from "../../expr/javascript/user_function.ts";
 import { clamp } from "../../problem/domain.ts";
+import type { Status } from "../../problem/record/result.ts";
 
 /** A point of the function's graph. With `slopes` it is a tangent plane. */
 interface Sample {
@@ -26,10 +27,12 @@ export class DeclaredCall implements Callee {
   readonly curvature: Sign;
   readonly isPartial = true;
   /** Set once the function has been seen to lack its curvature. */
-  warning?: string;
+  private warning?: string;
   /** The mean of the first few points with a value, which is in the domain since that is convex. */
   definedPoint?: number[];
   private definedCount = 0;
+  /** The latest point with no value. */
+  private forbidden?: Float64Array;
   /** The latest points, with the newest last. */
   private readonly samples: Sample[] = [];
 
@@ -37,6 +40,13 @@ export class DeclaredCall implements Callee {
   constructor(private readonly call: UserCall, private readonly bounds: readonly Interval[]) {
     this.name = call.name;
     this.curvature = call.curvature;
+  }
+
+  /** A false word casts doubt on any status. A forbidden point may explain a limit. */
+  warningFor(status: Status): string | undefined {
+    if (this.warning || status !== "limit" || !this.forbidden) return this.warning;
+    return `${this.call.describeAt(this.forbidden)} is NaN or infinite, and gives no cut. ` +
+      "State the function's domain by bounds or linear rows.";
   }
 
   /** Outside the bounds this is the tangent plane at the nearest point within them. */
@@ -86,7 +96,8 @@ export class DeclaredCall implements Callee {
     const known = samples.findLast((sample) => sample.at.every((own, k) => own === at[k]));
     if (known) return known;
     const sample = { at, value: this.call.value(at, at.length) };
-    if (!Number.isNaN(sample.value) && this.definedCount < SMALL_SAMPLE) {
+    if (Number.isNaN(sample.value)) this.forbidden = at;
+    else if (this.definedCount < SMALL_SAMPLE) {
       const mean = this.definedPoint ?? Array.from(at);
       this.definedCount++;
       this.definedPoint = mean.map((own, k) => own + (at[k] - own) / this.definedCount);

@@ -1,11 +1,12 @@
 /**
  * A call of a function with no declared curvature, as a solve makes it. Such a function may index a
  * list or count down to 0, whereas a search also looks between whole values, and rounds. So each
- * argument first goes to the nearest value that it can take. If the arguments have few combinations,
- * all are tried in advance, which gives the range of the function over any box.
+ * argument first goes to the nearest value that it can take. Where a box has few combinations of
+ * arguments, all are tried, which gives the function's range and hull in any part of it.
  */
+import { FEW_CANDIDATES } from "../../base/budgets.ts";
 import { extent } from "../../base/lists.ts";
-import type { Task } from "../../base/task.ts";
+import { finish, type Task } from "../../base/task.ts";
 import { tapeOf } from "../../expr/calculus/logic_tape.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import type { Callee } from "../../expr/functions/javascript.ts";
@@ -26,6 +27,7 @@ import {
   nearestIn,
 } from "../../problem/domain.ts";
 import type { Formulation } from "../../problem/problem.ts";
+import type { Status } from "../../problem/record/result.ts";
 
 /** A set that holds all the values of an argument: those of a domain from `low` to `high`. */
 interface ValueSet {
@@ -34,44 +36,65 @@ interface ValueSet {
   readonly high: number;
 }
 
+/** The combinations of arguments within a box, each followed by its value. */
+interface Listing {
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+  readonly rows: readonly Float64Array[];
+}
+
+/**
+ * A part of the arguments' box is listed only if at most this many of them vary there. In more
+ * dimensions, most of a box tends to break the constraints.
+ */
+const MAX_VARYING = 3;
+
 export class DiscreteCall implements Callee {
   readonly name: string;
   readonly curvature = 0;
   isPartial = true;
-  /** All the combinations of arguments, each followed by its value, if they are few. */
-  private table?: readonly Float64Array[];
+  /** The latest listings, or the one that has all combinations. */
+  private readonly listings: Listing[] = [];
+  private readonly sets: readonly ValueSet[];
   private hasBeenCalled = false;
   private hasBeenFinite = false;
-
-  private constructor(private readonly call: UserCall, private readonly sets: readonly ValueSet[]) {
-    this.name = call.name;
-  }
+  private isUnbounded = false;
 
   /** `args` are sums of the formulation that take only discrete values. */
-  static *of(
-    call: UserCall,
-    args: readonly Affine[],
-    formulation: Formulation,
+  constructor(
+    private readonly call: UserCall,
+    private readonly args: readonly Affine[],
+    private readonly formulation: Formulation,
     ranges: Ranges,
-  ): Task<DiscreteCall> {
-    const result = new DiscreteCall(call, args.map((arg) => valueSetOf(arg, formulation, ranges)));
-    const points = pointsOf(args, formulation) ?? combinationsOf(result.sets, formulation);
-    if (!points) return result;
-    const table = new Map<string, Float64Array>();
-    for (const point of points) {
-      const nearest = result.nearest(point);
-      table.set(String(nearest), Float64Array.of(...nearest, result.value(point)));
-      // The function may be slow, and a time limit must still hold.
-      yield;
-    }
-    result.table = [...table.values()];
-    result.isPartial = result.table.some((row) => row.includes(NaN));
-    return result;
+  ) {
+    this.name = call.name;
+    this.sets = args.map((arg) => valueSetOf(arg, formulation, ranges));
   }
 
-  /** A function that forbids everything is more often wrong than meant. */
-  get warning(): string | undefined {
-    if (!this.hasBeenCalled || this.hasBeenFinite) return undefined;
+  /**
+   * Makes the first listing in advance, with pauses, since the function may be slow. If the bounds
+   * allow too many combinations, it is of the ranges that the rows imply.
+   */
+  *prepare(impliedRanges: () => Ranges): Task<void> {
+    const { args, formulation, sets } = this;
+    const points = pointsOf(args, formulation) ?? combinationsOf(sets, formulation);
+    if (points) {
+      const { rows } = yield* this.list(points, sets.map(({ low, high }) => [low, high]));
+      this.isPartial = rows.some((row) => row.includes(NaN));
+      return;
+    }
+    const over = args.map((arg) => impliedRanges().ofSum(arg));
+    this.isUnbounded = !over.flat().every(Number.isFinite);
+    yield* this.listWithin(over);
+  }
+
+  /** What may explain a solve that has ended with this status. */
+  warningFor(status: Status): string | undefined {
+    if (status === "limit" && this.isUnbounded) {
+      return `An argument of the function ${this.name} has no bound, so its values cannot all be ` +
+        "tried. Give its variables a min and a max.";
+    }
+    if (status !== "infeasible" || !this.hasBeenCalled || this.hasBeenFinite) return undefined;
     const first = this.call.describeAt(this.nearest(this.sets.map(() => 0)));
     return `The function ${this.name} gave NaN or Infinity, which forbids a point, at all that ` +
       `were tried for one of its calls, such as ${first}.`;
@@ -98,23 +121,52 @@ export class DiscreteCall implements Callee {
   }
 
   pointsIn(over: readonly Interval[]): readonly Float64Array[] | undefined {
-    const lower = this.nearest(over.map(([low]) => low));
-    const upper = this.nearest(over.map(([, high]) => high));
-    if (this.table) {
-      return this.table.filter((row) => {
-        for (let k = 0; k < lower.length; k++) {
-          if (row[k] < lower[k] || row[k] > upper[k]) return false;
-        }
-        return true;
-      });
+    const [lower, upper] = this.cornersOf(over);
+    const listing = this.listings.findLast((own) =>
+      isWithin(lower, own.lower, own.upper) && isWithin(upper, own.lower, own.upper)
+    );
+    if (listing) return listing.rows.filter((row) => isWithin(row, lower, upper));
+    if (isWithin(upper, lower, lower)) return [Float64Array.of(...lower, this.value(lower))];
+    return finish(this.listWithin(over))?.rows;
+  }
+
+  /** Lists a part of the arguments' box, if that is small enough. */
+  private *listWithin(over: readonly Interval[]): Task<Listing | undefined> {
+    const [lower, upper] = this.cornersOf(over);
+    if (lower.filter((low, k) => low < upper[k]).length > MAX_VARYING) return undefined;
+    const sets = this.sets.map(({ domain }, k) => ({ domain, low: lower[k], high: upper[k] }));
+    const points = combinationsOf(sets, this.formulation);
+    return points && (yield* this.list(points, over));
+  }
+
+  private *list(points: readonly number[][], over: readonly Interval[]): Task<Listing> {
+    const rows = new Map<string, Float64Array>();
+    for (const point of points) {
+      const nearest = this.nearest(point);
+      rows.set(String(nearest), Float64Array.of(...nearest, this.value(point)));
+      yield;
     }
-    if (lower.some((low, k) => low !== upper[k])) return undefined;
-    return [Float64Array.of(...lower, this.value(lower))];
+    const [lower, upper] = this.cornersOf(over);
+    const listing = { lower, upper, rows: [...rows.values()] };
+    if (this.listings.push(listing) > FEW_CANDIDATES) this.listings.shift();
+    return listing;
+  }
+
+  private cornersOf(over: readonly Interval[]): Float64Array[] {
+    return [0, 1].map((end) => this.nearest(over.map((ends) => ends[end])));
   }
 
   private nearest(u: ArrayLike<number>): Float64Array {
     return Float64Array.from(this.sets, (set, k) => nearestOf(set, u[k]));
   }
+}
+
+/** An argument that is NaN counts as within any box. */
+function isWithin(point: Float64Array, lower: Float64Array, upper: Float64Array): boolean {
+  for (let k = 0; k < lower.length; k++) {
+    if (point[k] < lower[k] || point[k] > upper[k]) return false;
+  }
+  return true;
 }
 
 function nearestOf({ domain, low, high }: ValueSet, u: number): number {

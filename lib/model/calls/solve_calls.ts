@@ -1,15 +1,19 @@
 /** Fits the calls of a model's JavaScript functions to one solve, whose domains and bounds are known. */
+import { once } from "../../base/deferred.ts";
 import { ModelError, show } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { calleeOf, handleOf } from "../../expr/functions/javascript.ts";
 import type { UserCall } from "../../expr/javascript/user_function.ts";
-import type { Affine } from "../../expr/graph/affine.ts";
-import { Ranges, reachable } from "../../expr/graph/graph.ts";
+import { type Affine, isLinear } from "../../expr/graph/affine.ts";
+import { type Box, Ranges, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { grainOf } from "../../presolve/rows/grain.ts";
+import { Propagator } from "../../presolve/rows/propagation.ts";
+import { linearRow } from "../../presolve/rows/rows.ts";
 import type { Wording } from "../../presolve/rule.ts";
 import { catalogue, type Domain } from "../../problem/domain.ts";
 import { continuousVariableIn, type Formulation } from "../../problem/problem.ts";
+import type { Status } from "../../problem/record/result.ts";
 import { DeclaredCall } from "./declared_call.ts";
 import { combinationsOf, DiscreteCall } from "./discrete_call.ts";
 
@@ -23,12 +27,14 @@ export class SolveCalls {
     return this.calls.some(({ curvature }) => curvature !== 0);
   }
 
-  /** At most one for each function. Values that are forbidden explain only why there is no point. */
-  warnings(hasPoint: boolean): string[] {
-    const warned = this.calls.filter(({ warning, curvature }) =>
-      warning && (curvature || !hasPoint)
-    );
-    return [...new Map(warned.map(({ name, warning }) => [name, warning!])).values()];
+  /** At most one for each function. */
+  warnings(status: Status): string[] {
+    const byName = new Map<string, string>();
+    for (const call of this.calls) {
+      const warning = call.warningFor(status);
+      if (warning) byName.set(call.name, warning);
+    }
+    return [...byName.values()];
   }
 
   /**
@@ -44,6 +50,7 @@ export class SolveCalls {
     const nodes = original.nodes.slice();
     const formulation = { ...original, nodes, domains: exactDomainsOf(original) };
     const ranges = new Ranges(nodes, formulation);
+    const impliedRanges = once(() => new Ranges(nodes, impliedBoxOf(original)));
     // In this order, a call within the arguments of another is fitted first.
     for (
       const id of reachable(nodes, [
@@ -63,12 +70,22 @@ export class SolveCalls {
       }
       const own = call.curvature
         ? new DeclaredCall(call, node.args.map((arg) => ranges.ofSum(arg)))
-        : yield* DiscreteCall.of(call, node.args, formulation, ranges);
+        : new DiscreteCall(call, node.args, formulation, ranges);
+      if (own instanceof DiscreteCall) yield* own.prepare(impliedRanges);
       this.calls.push(own);
       nodes[id - FIRST_NODE] = { ...node, params: handleOf(own) };
     }
     return { ...original, nodes };
   }
+}
+
+/** The bounds after propagation of the linear rows. */
+function impliedBoxOf(formulation: Formulation): Box {
+  const rows = formulation.conditions.filter(({ sum }) => isLinear(sum))
+    .map(({ sum, lower, upper }) => linearRow(sum, lower, upper));
+  const box = new Propagator(formulation, formulation.domains, rows);
+  box.enqueueAll();
+  return box.propagate() ? box : formulation;
 }
 
 /** The domains, with a catalogue for a variable that is fixed, or whose few values have a gap. */

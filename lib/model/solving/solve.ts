@@ -186,7 +186,7 @@ class SolveCall implements ModelSource {
     const { method, conflict } = solver;
     const saved = this.stages.saved();
     solver.sampleBound();
-    for (const warning of this.calls.warnings(points.length > 0)) trace.warn(warning);
+    for (const warning of this.calls.warnings(status)) trace.warn(warning);
     const solutions = points.map((point) => names.finalSolution(point));
     // Many programs never read the rows, and reporting thousands of them would overrun a time
     // limit.

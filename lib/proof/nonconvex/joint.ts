@@ -11,6 +11,9 @@ import type { Interval } from "../../expr/functions/intervals.ts";
 import { clamp } from "../../problem/domain.ts";
 import { type ArgumentBox, EMPTY, type TermMathematics, widened } from "./term_function.ts";
 
+/** One narrowing moves an end by stretches up to this long. */
+const MAX_STRETCH = 4096;
+
 export class Joint implements TermMathematics {
   constructor(
     private readonly fn: JointFunction,
@@ -35,11 +38,11 @@ export class Joint implements TermMathematics {
     return Number.isFinite(value) ? widened([value, value]) : EMPTY;
   }
 
-  narrow(box: ArgumentBox, [min, max]: Interval): void {
-    const { arity } = this;
-    const points = this.allowedPoints(this.intervalsOf(box))
-      ?.filter((point) => point[arity] >= min && point[arity] <= max);
-    for (let k = 0; points && k < arity; k++) {
+  narrow(box: ArgumentBox, values: Interval): void {
+    const over = this.intervalsOf(box);
+    const points = this.allowedPoints(over, values);
+    if (!points) return this.shave(box, over, values);
+    for (let k = 0; k < this.arity; k++) {
       const [low, high] = points.length ? widened(extent(points.map((point) => point[k]))) : EMPTY;
       box.lower[k] = Math.max(box.lower[k], low);
       box.upper[k] = Math.min(box.upper[k], high);
@@ -62,7 +65,7 @@ export class Joint implements TermMathematics {
       return extent(intercepts)[side > 0 ? 0 : 1];
     }
     const curvature = fn.curvature(over, params);
-    const free = [...over.keys()].filter((k) => over[k][0] < over[k][1]);
+    const free = freeArguments(over);
     if (!curvature || (curvature !== side && free.length !== 1)) return NaN;
     if (curvature === side) {
       const at = Float64Array.from(over, ([low, high], k) => clamp(u[k], low, high));
@@ -76,15 +79,43 @@ export class Joint implements TermMathematics {
     return interceptThrough(box.lower, atLower, slopes, arity, side) - side * rounding;
   }
 
-  private allowedPoints(over: readonly Interval[]): Float64Array[] | undefined {
-    return this.fn.pointsIn?.(over, this.params)?.filter((point) =>
-      !Number.isNaN(point[this.arity])
+  /**
+   * Where one argument varies, over too many points to list: moves each of its ends past ever longer
+   * stretches in which no value fits. So an argument needs no bound on its far side.
+   */
+  private shave(box: ArgumentBox, over: readonly Interval[], values: Interval): void {
+    const [k, another] = freeArguments(over);
+    if (k === undefined || another !== undefined) return;
+    for (const [ends, direction] of [[box.lower, 1], [box.upper, -1]] as const) {
+      for (let width = 0; width < MAX_STRETCH && Number.isFinite(ends[k]); width = 2 * width + 1) {
+        const far = clamp(ends[k] + direction * width, box.lower[k], box.upper[k]);
+        const points = this.allowedPoints(over.with(k, extent([ends[k], far])), values);
+        if (!points) break;
+        const nearest = widened(extent(points.map((point) => point[k])))[direction > 0 ? 0 : 1];
+        ends[k] = points.length ? clamp(nearest, box.lower[k], box.upper[k]) : far;
+        if (points.length) break;
+      }
+    }
+  }
+
+  /** The listed points of a box whose values lie in an interval. */
+  private allowedPoints(
+    over: readonly Interval[],
+    [min, max]: Interval = [-Infinity, Infinity],
+  ): Float64Array[] | undefined {
+    const { fn, params, arity } = this;
+    return fn.pointsIn?.(over, params)?.filter((point) =>
+      point[arity] >= min && point[arity] <= max
     );
   }
 
   private intervalsOf({ lower, upper }: ArgumentBox): Interval[] {
     return Array.from({ length: this.arity }, (_, k) => [lower[k], upper[k]]);
   }
+}
+
+function freeArguments(over: readonly Interval[]): number[] {
+  return [...over.keys()].filter((k) => over[k][0] < over[k][1]);
 }
 
 /** The constant of the plane through a point, moved by its rounding error away from the function. */

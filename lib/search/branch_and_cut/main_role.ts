@@ -5,7 +5,7 @@
 import { done, type Task } from "../../base/task.ts";
 import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { postsolvePoint } from "../../problem/program.ts";
-import { abandonDiverging, finishLeaf } from "../node/leaves.ts";
+import { abandonDiverging, finishLeaf, widestVariable } from "../node/leaves.ts";
 import type { Workspace } from "../node/workspace.ts";
 import type { LeafSolver } from "../search.ts";
 import type { TreeNode } from "./nodes.ts";
@@ -55,8 +55,16 @@ export class MainRole implements Role {
   abandonsDiverging(z: Float64Array, bound: number, isLpSolved: boolean): boolean {
     const { context, program } = this.workspace;
     // Postsolve is too costly for every node, so the columns are looked at first.
-    return z.subarray(0, program.cost.length).some(isBeyondHorizon) &&
+    return z.subarray(0, program.cost.length).some(isBeyondHorizon) && !this.awaitsValues() &&
       abandonDiverging(context, postsolvePoint(program, z), context.problem, bound, isLpSolved);
+  }
+
+  /** Whether a function that is known only by its values may yet get bounds, by finite branching. */
+  private awaitsValues(): boolean {
+    const { context, relaxation, box } = this.workspace;
+    const j = widestVariable(relaxation.discrete, box);
+    return box.upper[j] - box.lower[j] < Infinity &&
+      Boolean(context.problem.nonconvex?.terms.some(({ fn }) => fn.kind === "joint"));
   }
 
   countNode(isPruned: boolean): void {
