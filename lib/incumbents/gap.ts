@@ -15,7 +15,6 @@ import {
   MIXED_GAP,
   ROW_ROUNDING,
   SIZE_FLOOR,
-  VARIABLE_TOLERANCE,
 } from "../base/tolerances.ts";
 import { logicOf } from "../presolve/logic/maps.ts";
 import { checkerOf, type Postsolve } from "../presolve/pipeline/postsolve.ts";
@@ -53,11 +52,6 @@ const LATTICE_NOISE_FACTOR = 100;
 export class Gap {
   /** The relative gap. */
   readonly relative: number;
-  /**
-   * The tie under nonconvex terms where the objective is flat, and so has no tolerance of its own. Their
-   * envelopes give up a margin that does not vanish with it. It is that of a row at a flat spot.
-   */
-  readonly flatTie: number;
   private readonly checker: Checker;
   private readonly isMixed: boolean;
   /** Whether the model's objective is a nonlinear function of the problem's. */
@@ -77,10 +71,6 @@ export class Gap {
     this.relative = gapOf(goal.gap, followsModel ? hasContinuous(postsolve.model) : this.isMixed);
     this.isTransformed = postsolve.isNonlinear;
     this.constant = constantOf(postsolve.model);
-    const { coefficientNorm, sizeAtOrigin } = this.checker;
-    this.flatTie = problem.nonconvex && hasContinuous(postsolve.model) && !this.isTransformed
-      ? SIZE_FLOOR * VARIABLE_TOLERANCE * Math.min(coefficientNorm, sizeAtOrigin || Infinity)
-      : 0;
   }
 
   /** The cutoff before there is any point. It is finite if a constraint limits the objective. */
@@ -152,7 +142,7 @@ export class Gap {
     if (Number.isNaN(objective)) return false;
     return bound >= this.loweredByGap(objective, relativeGap) ||
       this.closesLeaf(x, objective, bound) ||
-      bound >= objective - tieByTolerance(this.checker, x) - this.flatTie;
+      bound >= objective - tieByTolerance(this.checker, x);
   }
 
   /** The distance down to the next value that the objective can take, or 0 if that is unknown. */
@@ -175,7 +165,9 @@ export class Gap {
     const margin = magnitude >= LARGE_MAGNITUDE && aboveFloor < CANCELLATION_RATIO * magnitude
       ? Math.max(relativeGap * aboveFloor, ROW_ROUNDING * magnitude)
       : relativeGap * magnitude;
-    return Math.max(cutoff, primal - Math.max(CUTOFF_SAFETY * margin, this.flatTie));
+    // The envelopes of nonconvex terms give up a margin, which does not vanish where `primal` does.
+    const least = this.problem.nonconvex ? MAX_TIE * Math.min(1, this.checker.coefficientNorm) : 0;
+    return Math.max(cutoff, primal - Math.max(CUTOFF_SAFETY * margin, least));
   }
 
   /** `primal`, lowered by a fraction of the model's objective. */

@@ -42,16 +42,7 @@ export function finalGapOf(
   const point = postsolve.inOriginal(best);
   const bound = Math.min(postsolve.boundInOriginal(dualBound), point.objective);
   const lost = postsolve.centring ? point.objective - postsolve.boundInOriginal(best.objective) : 0;
-  if (
-    !isWithinGap(
-      checkerOf(postsolve.original),
-      point,
-      bound + gap.flatTie,
-      constant,
-      gap.relative,
-      lost,
-    )
-  ) {
+  if (!isWithinGap(checkerOf(postsolve.original), point, bound, constant, gap.relative, lost)) {
     return "open";
   }
   const reached = relativeGap(point.objective + constant, bound + constant);
@@ -68,7 +59,7 @@ export function* refuteOptimal(
   const { objective, values } = postsolve.inModel(incumbents.best!);
   const checker = checkerOf(postsolve.model);
   const margin = 2 * gap.relative * Math.abs(objective + model.objective.constant) +
-    tieByTolerance(checker, values) + tieByRounding(checker, checker.roundingError()) + gap.flatTie;
+    tieByTolerance(checker, values) + tieByRounding(checker, checker.roundingError());
   const { refutationWork, minRefutationTrials } = model.settings.explain;
   const work = refutationWork + BACKGROUND_SHARE * searchWork;
   const trials = Math.max(minRefutationTrials, work / checker.size);

@@ -71,7 +71,7 @@ const PAIRS: readonly Pair[] = [
   ["max(U, V)", Math.max, "tie"],
   ["min(U, V)", Math.min, "tie"],
   ["(1 + U^2)^tanh(V)", (u, v) => (1 + u * u) ** Math.tanh(v)],
-  ["sumLargest([U, V, 0], 2)", (u, v) => u + v - Math.min(u, v, 0), "ties"],
+  ["sumLargest([U, V, 0], 2)", (u, v) => Math.max(u + v, u, v), "ties"],
   ["norm([U, V])", Math.hypot, "apex"],
   ["log(exp(U/2) + exp(V/2))", (u, v) => Math.log(Math.exp(u / 2) + Math.exp(v / 2))],
 ];
