@@ -59,3 +59,12 @@ Deno.test("a tiny likelihood does not tie with its worse values", async () => {
   assert.ok(bound >= best * (1 - 1e-9), `a bound of ${bound}`);
   assert.ok(status === "limit" || objective >= best * (1 - 1e-6), `${status} at ${objective}`);
 });
+
+Deno.test("a variable is not fixed at the pole of a term that cancels", async () => {
+  for (const objective of ["x/x + 3*x + x^1.5", "y*x/x"]) {
+    const result = await model().continuous("x", { min: 0 }).continuous("y", { min: 1, max: 2 })
+      .minimize(objective).solve();
+    assert.equal(result.status, "optimal");
+    assertClose(result.objective, 1, 1e-6);
+  }
+});

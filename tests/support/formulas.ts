@@ -202,7 +202,11 @@ export class FormulaMaker {
     };
     return formula(
       text.replace("U", u.text).replace("V", v.text),
-      (x) => at(u.at(x), v.at(x)),
+      (x) => {
+        const [a, b] = [u.at(x), v.at(x)];
+        // JavaScript takes NaN to the power of 0 for 1.
+        return Number.isNaN(a + b) ? NaN : at(a, b);
+      },
       [u, v],
       kink && { kind: "kink", at: distances[kink] },
     );

@@ -8,10 +8,10 @@ import { counted } from "../../base/error.ts";
 import { appended } from "../../base/lists.ts";
 import { ITEMS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
-import { type Affine, isLinear } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear, term } from "../../expr/graph/affine.ts";
 import type { UnaryFunction } from "../../expr/functions/entry.ts";
 import { isUnary, UNARY, type UnaryName } from "../../expr/functions/registry.ts";
-import { type GraphNode, reachable } from "../../expr/graph/graph.ts";
+import { type GraphNode, hasRestrictedDomain, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import type { Problem } from "../../problem/problem.ts";
@@ -55,14 +55,14 @@ function* fixIsolated(problem: Problem): Task<RuleResult<Problem, void> | undefi
     const { ids, coefficients, constant } = node.args[0];
     if (isCoupled[ids[0]]) return;
     const fn = UNARY[node.op as UnaryName];
-    const term = {
+    const own = {
       coefficient,
       fn,
       param: node.params[0],
       slope: coefficients[0],
       shift: constant,
     };
-    termsOf.set(ids[0], appended(termsOf.get(ids[0]), term));
+    termsOf.set(ids[0], appended(termsOf.get(ids[0]), own));
   });
 
   const lower = problem.lower.slice();
@@ -107,11 +107,17 @@ function isUnivariate({ op, args }: GraphNode): boolean {
 
 /** By variable: 1 if it occurs in a constraint, or in a term of the cost that is not univariate. */
 function coupledVariables(problem: Problem): Uint8Array {
-  const { nodes, cost, conditions, nonlinear, rows, indicators = [] } = problem;
+  const { nodes, cost, objective, conditions, nonlinear, rows, indicators = [] } = problem;
   const sums = [...conditions, ...nonlinear].map(({ sum }) => sum);
   for (const id of cost.sum.ids) {
     const node = nodes[id - FIRST_NODE];
     if (node && !isUnivariate(node)) node.args.forEach((arg) => sums.push(arg));
+  }
+  // The proof of convexity may have cancelled a term, as in x/x, whose domain still holds.
+  const inCost = new Set(reachable(nodes, [cost.sum]));
+  for (const id of reachable(nodes, [objective])) {
+    const node = nodes[id - FIRST_NODE];
+    if (node && hasRestrictedDomain(node) && !inCost.has(id)) sums.push(term(id));
   }
   const isCoupled = new Uint8Array(problem.domains.length);
   for (const id of reachable(nodes, sums)) if (id < FIRST_NODE) isCoupled[id] = 1;
