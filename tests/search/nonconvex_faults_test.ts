@@ -1,5 +1,6 @@
 /** Small nonconvex models that were once answered wrongly, or not at all. */
 import { assertClose } from "../support/brute_force.ts";
+import { eagerly } from "../support/settings.ts";
 import assert from "node:assert/strict";
 import { model } from "../../mod.ts";
 import { assertRefused } from "../support/expect.ts";
@@ -67,4 +68,10 @@ Deno.test("a variable is not fixed at the pole of a term that cancels", async ()
     assert.equal(result.status, "optimal");
     assertClose(result.objective, 1, 1e-6);
   }
+});
+
+Deno.test("a conflict respects the curved domain of the objective", async () => {
+  const m = model().integer("k", { min: 1, max: 5 }).discrete("d", [-3, 0, 1, 2.5, 7])
+    .minimize("k + sqrt(sinh(d/4) - 0.3)").subjectTo("k >= 8");
+  assert.deepEqual((await eagerly(() => m.solve())).conflict, ["k >= 8"]);
 });

@@ -3,11 +3,12 @@
  * first columns are the problem's unfixed variables, scaled. `terms.ts` replaces each nonlinear
  * term by further columns, so that the objective and each nonlinear constraint become linear.
  */
+import { once } from "../../base/deferred.ts";
 import { variablesOfTerms } from "../../problem/nonconvex.ts";
 import { ITEMS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { EVALUATION_ERROR } from "../../base/tolerances.ts";
-import { type Affine, shift } from "../../expr/graph/affine.ts";
-import { isSpectral, poleOf, reachable } from "../../expr/graph/graph.ts";
+import { type Affine, isLinear, shift } from "../../expr/graph/affine.ts";
+import { domainStartOf, isSpectral, poleOf, reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { ColumnRewriter } from "../../problem/column_map.ts";
 import { CONTINUOUS, inUnits, isDiscrete } from "../../problem/domain.ts";
@@ -87,17 +88,20 @@ export function* liftToProgram(
 
 /**
  * The variables that the model constrains in ways which a program cannot show: by a pole to avoid,
- * a matrix that must be definite, a strict inequality, a function that the program only
- * underestimates, or a lazy row that is yet to come.
+ * the curved domain of a function that it lacks, a matrix that must be definite, a strict inequality,
+ * a function that the program only underestimates, or a lazy row that is yet to come.
  */
 function pinnedVariables(problem: Problem): number[] {
   const { nodes, objective, conditions, cost, nonlinear } = problem;
   if (problem.hasLazyRows) return unfixedVariables(problem);
   const sums: Affine[] = [];
+  const lifted = once(() => new Set(reachable(nodes, [cost, ...nonlinear].map(({ sum }) => sum))));
   for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
     const node = nodes[id - FIRST_NODE];
     node?.args.forEach((arg, k) => {
-      if (isSpectral(node) || !Number.isNaN(poleOf(node, k))) sums.push(arg);
+      const hasHiddenFloor = domainStartOf(node, k) > -Infinity && !isLinear(arg) &&
+        !lifted().has(id);
+      if (isSpectral(node) || !Number.isNaN(poleOf(node, k)) || hasHiddenFloor) sums.push(arg);
     });
   }
   for (const { sum, strict } of conditions) if (strict) sums.push(sum);
