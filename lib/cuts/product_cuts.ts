@@ -9,7 +9,7 @@
  */
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { SparseVector } from "../algebra/sparse/sparse_vector.ts";
-import { BRIEF_WORK, ITEM_WORK } from "../base/budgets.ts";
+import { BRIEF_WORK, ITEM_WORK, MAX_COPIED_ITEMS } from "../base/budgets.ts";
 import { appended } from "../base/lists.ts";
 import { SUM_ERROR } from "../base/rounding.ts";
 import { INTEGRALITY } from "../base/tolerances.ts";
@@ -32,8 +32,10 @@ export class ProductSeparator implements Separator {
   private readonly edges: Edge[];
   /** By binary that is a factor: its edges. */
   private readonly edgesAt = new Map<number, Edge[]>();
-  /** The rows of binaries that hold several factors. */
-  private readonly rows: LinearRow[];
+  /** Rows of binaries, each with a binary that has products with several of the row's. */
+  private readonly rowFactors: { row: LinearRow; factor: number }[] = [];
+  /** The position in `rowFactors` at which the next round starts. */
+  private nextRow = 0;
   /** The position in `edgesAt` at which the next round starts to look for cycles. */
   private nextStart = 0;
   /** The cut being built is  cut'z ≤ limit, and `size` is the total size of its terms. */
@@ -53,24 +55,45 @@ export class ProductSeparator implements Separator {
         this.edgesAt.set(j, appended(this.edgesAt.get(j), edge));
       }
     }
-    this.rows = rows.filter(({ ids }) =>
-      ids.every((j) => isBinary(domains[j], lower[j], upper[j])) &&
-      ids.filter((j) => this.edgesAt.has(j)).length > 2
+    for (const row of rows) {
+      const factorCount = row.ids.filter((j) => this.edgesAt.has(j)).length;
+      if (factorCount < 2 || !row.ids.every((j) => isBinary(domains[j], lower[j], upper[j]))) {
+        continue;
+      }
+      for (const factor of this.factorsFor(row, factorCount)) this.rowFactors.push({ row, factor });
+      if (this.rowFactors.length > MAX_COPIED_ITEMS) break;
+    }
+  }
+
+  /** The row's own factors, and the other binaries that have a product with most of its entries. */
+  private factorsFor({ ids }: LinearRow, factorCount: number): number[] {
+    const counts = new Map<number, number>();
+    for (const j of ids) {
+      for (
+        const other of new Set(this.edgesAt.get(j)?.map(({ first, second }) => first + second - j))
+      ) {
+        counts.set(other, (counts.get(other) ?? 0) + 1);
+      }
+    }
+    const partners = Array.from(counts.keys()).filter((j) =>
+      counts.get(j)! > Math.max(ids.length / 2, 1)
     );
+    return [
+      ...new Set([...factorCount > 2 ? ids.filter((j) => this.edgesAt.has(j)) : [], ...partners]),
+    ];
   }
 
   separate(round: Round): void {
+    const { rowFactors } = this;
     this.separateCycles(round);
     let work = 0;
-    for (const row of this.rows) {
-      for (const j of row.ids) {
-        if (!this.edgesAt.has(j) || work > BRIEF_WORK) continue;
-        work += ITEM_WORK * (row.ids.length + this.edgesAt.get(j)!.length);
-        for (const side of [1, -1]) {
-          if ((side > 0 ? row.upper : -row.lower) === Infinity) continue;
-          this.offerRowTimes(round, row, side, j, 1);
-          this.offerRowTimes(round, row, side, j, -1);
-        }
+    for (let k = 0; k < rowFactors.length && work < BRIEF_WORK; k++) {
+      const { row, factor } = rowFactors[this.nextRow++ % rowFactors.length];
+      work += ITEM_WORK * (row.ids.length + this.edgesAt.get(factor)!.length);
+      for (const side of [1, -1]) {
+        if ((side > 0 ? row.upper : -row.lower) === Infinity) continue;
+        this.offerRowTimes(round, row, side, factor, 1);
+        this.offerRowTimes(round, row, side, factor, -1);
       }
     }
     round.addWork(work);

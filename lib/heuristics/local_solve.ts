@@ -7,6 +7,7 @@
 import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import {
   BOX_GROWTH,
+  FEW_PASSES,
   ITEM_WORK,
   MAX_FAILURES,
   MAX_SLOW_PASSES,
@@ -15,7 +16,6 @@ import {
 import type { Task } from "../base/task.ts";
 import {
   FEASIBILITY,
-  FINE_FEASIBILITY,
   MIXED_GAP,
   NARROW_GAP,
   SIZE_FLOOR,
@@ -55,7 +55,9 @@ export class LocalSolve {
   constructor(private readonly program: Program, terms: ColumnTerms) {
     const { cost, lower, upper, rows, atoms, settings } = program;
     this.curves = [
-      ...terms.all.map(({ result, args, direction, mathematics }): CurvedRow => ({
+      ...terms.all.filter(({ direction }) => !Number.isNaN(direction)).map((
+        { result, args, direction, mathematics },
+      ): CurvedRow => ({
         result: affineOf(result),
         args: args.map(affineOf),
         direction,
@@ -96,7 +98,7 @@ export class LocalSolve {
 
   /**
    * Descends from `start`, and gives up once it is unlikely to end below `cutoff`. It calls `offer` with
-   * each point that is all but feasible, which returns whether the point was accepted.
+   * its last point that is all but feasible, and goes on for a few steps if that returns false.
    */
   *run(start: Float64Array, cutoff: number, offer: (z: Float64Array) => boolean): Task<void> {
     const { lp, program, limits } = this;
@@ -104,13 +106,15 @@ export class LocalSolve {
     let z: Float64Array = start.map((value, j) => clamp(value || 0, lower[j], upper[j]));
     for (const j of this.moved) limits[j] = settings.nonconvex.firstMoveLimit * this.reachOf(j, z);
     let leastViolation = Infinity;
+    let found: Float64Array | undefined;
+    let refusals = 0;
     let stalls = 0;
     let lastObjective = Infinity;
     this.linearise(z);
     for (let step = 0; step < 2 * MAX_SLOW_PASSES; step++) {
       // The start may be too far from the linear rows, which no step may miss.
       const isSolved = (yield* this.solveAround(z)) || (step === 0 && (yield* this.solveAround()));
-      if (!isSolved) return;
+      if (!isSolved) break;
       const next = lp.values.slice(0, cost.length).map((value, j) =>
         clamp(value, lower[j], upper[j])
       );
@@ -121,16 +125,20 @@ export class LocalSolve {
       const change = Math.abs(objective - lastObjective);
       lastObjective = objective;
       const violation = this.linearise(z);
-      const isAccepted = violation < MIXED_GAP && offer(z);
       const isSettled = change <= NARROW_GAP * Math.abs(objective) + UPDATE_NOISE * costUnit;
-      if (isSettled && (isAccepted || violation < UPDATE_NOISE)) return;
-      if (!isMissing && objective - BOX_GROWTH * change > cutoff) return;
+      if (violation < MIXED_GAP && objective < cutoff) found = z;
+      if (isSettled && violation < FEASIBILITY) {
+        if (!found || offer(found) || ++refusals > FEW_PASSES) return;
+        found = undefined;
+      }
+      if (!isMissing && objective - BOX_GROWTH * change > cutoff) break;
       stalls = isMissing && violation > (1 - MIN_PROGRESS) * leastViolation ? stalls + 1 : 0;
       leastViolation = Math.min(leastViolation, violation);
-      if (stalls === MAX_FAILURES) return;
+      if (stalls === MAX_FAILURES) break;
       if (stalls && stalls <= 2) this.raisePenalty();
       yield;
     }
+    if (found) offer(found);
   }
 
   /** The scale of a column's moves: its range, or if that is far wider than its value, that value. */
@@ -147,8 +155,7 @@ export class LocalSolve {
       lp.lower[j] = z ? Math.max(lower[j], z[j] - limits[j]) : lower[j];
       lp.upper[j] = z ? Math.min(upper[j], z[j] + limits[j]) : upper[j];
     }
-    lp.tolerance = FINE_FEASIBILITY;
-    return (yield* lp.solve(Infinity)) === "optimal";
+    return (yield* lp.solve(Infinity, FEW_PASSES * lp.size)) === "optimal";
   }
 
   private adaptLimits(z: Float64Array, next: Float64Array): void {

@@ -9,7 +9,7 @@ import type { LinearRow } from "../algebra/sparse/row_store.ts";
 import { DISCRETE_GAP, MIXED_GAP } from "../base/tolerances.ts";
 import type { LogicRecord } from "../presolve/logic/maps.ts";
 import type { Postsolve } from "../presolve/pipeline/postsolve.ts";
-import type { Problem } from "../problem/problem.ts";
+import { hasContinuous, type Problem } from "../problem/problem.ts";
 import type { Checker } from "../proof/checker.ts";
 import { DualBound } from "../proof/dual_bound.ts";
 import { tieByRounding } from "../proof/gap.ts";
@@ -52,6 +52,11 @@ export class Incumbents {
   relaxationPoint?: Float64Array;
   /** Set if lazy rows join this search. */
   lazy?: LazyRows;
+  /**
+   * Set for a nonconvex problem whose continuous variables, if any, only encode the model. Its tree is done
+   * with a region once the discrete values are fixed and offered, so the model itself decides each comparison.
+   */
+  readonly isSettledByDiscrete: boolean;
   private readonly verifier: Verifier;
   private readonly pool: Pool;
   /** Set while `offerWithoutCutoff` defers the cutoff: the rounding error of the incumbent's objective. */
@@ -63,6 +68,9 @@ export class Incumbents {
 
   constructor(problem: Problem, readonly goal: Goal) {
     this.verifier = new Verifier(problem);
+    // A search with a margin judges a point by its encoding too.
+    this.isSettledByDiscrete = problem.nonconvex !== undefined &&
+      (!this.verifier.isMixed || (!hasContinuous(this.postsolve.model) && !this.logic?.margin));
     this.pool = new Pool(problem, this.postsolve, goal);
     this.gap = new Gap(problem, this.postsolve, goal);
     this.provenCutoff = this.gap.initialCutoff();
@@ -186,7 +194,8 @@ export class Incumbents {
     const { checker, verifier, gap } = this;
     const exact = verifier.withTrueAuxiliaries(x);
     // The objective in the encoding, which takes strict comparisons as weak ones.
-    const claimed = strictInequalities.length && verifier.meetsEncoding(x) ? checker.value(x) : NaN;
+    const hasBoundaries = strictInequalities.length > 0 && !this.isSettledByDiscrete;
+    const claimed = hasBoundaries && verifier.meetsEncoding(x) ? checker.value(x) : NaN;
     // The model knows nothing of a margin on its strict comparisons, so the rows must hold too.
     if (margin) {
       const isValid = exact && gap.closesRefinedLeaf(x, checker.value(exact), claimed, MIXED_GAP) &&

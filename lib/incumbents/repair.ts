@@ -33,19 +33,25 @@ export class PointRepair {
   /** The repaired point. Nothing if the given one violates no row, or one by too much. */
   repaired(given: Float64Array): Float64Array | undefined {
     let x: Float64Array | undefined;
+    let limit = MIXED_GAP;
     for (let step = 0; step < MAX_PASSES; step++) {
-      const rows = this.linearise(x ?? given);
-      if (!rows) break;
-      x = this.project(x ?? given, rows);
+      const active = this.linearise(x ?? given, limit);
+      if (!active) break;
+      x = this.project(x ?? given, active.rows);
+      // A step that does not halve the violation shows that the rest will not remove it.
+      limit = active.maxViolation / 2;
     }
     return x;
   }
 
   /**
    * The rows that a repair must respect. Nothing if the largest relative violation is only
-   * rounding, or is more than a relaxation that has converged would leave.
+   * rounding, or has reached `limit`.
    */
-  private linearise(x: Float64Array): Linearisation[] | undefined {
+  private linearise(
+    x: Float64Array,
+    limit: number,
+  ): { rows: Linearisation[]; maxViolation: number } | undefined {
     const { tape } = this;
     const { conditions, domains, lower, upper } = this.problem;
     tape.evaluate(x);
@@ -57,10 +63,10 @@ export class PointRepair {
       return violation / (magnitude + MIXED_GAP);
     });
     const maxViolation = violations.reduce((max, violation) => Math.max(max, violation), 0);
-    if (!(maxViolation > EVALUATION_ERROR && maxViolation < MIXED_GAP)) return undefined;
+    if (!(maxViolation > EVALUATION_ERROR && maxViolation < limit)) return undefined;
     // The usual estimate of the active set (Facchinei, Fischer and Kanzow, 1998).
     const activeSlack = Math.sqrt(maxViolation);
-    return conditions.flatMap((condition, i): Linearisation[] => {
+    const rows = conditions.flatMap((condition, i): Linearisation[] => {
       if (violations[i] < -activeSlack) return [];
       const gradient = Array.from(tape.gradientOf(i)).filter(([j, slope]) =>
         !isDiscrete(domains[j]) && lower[j] < upper[j] && slope !== 0 && Number.isFinite(slope)
@@ -73,6 +79,7 @@ export class PointRepair {
         error: EVALUATION_ERROR * magnitudes[i],
       }];
     });
+    return { rows, maxViolation };
   }
 
   /** Distance is measured relative to each variable's value, so a variable at 0 stays there. */

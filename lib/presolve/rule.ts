@@ -86,6 +86,8 @@ export interface RuleContext {
   readonly keepsChoices: boolean;
   /** Whether an objective that is a norm is replaced by its square, as it is by default. */
   readonly squaresNorm?: boolean;
+  /** Set if no variable may be eliminated that is in the argument of a function. */
+  readonly keepsArguments?: boolean;
   /** A strict comparison of continuous values must hold by this fraction of its size. */
   readonly margin: number;
   /**

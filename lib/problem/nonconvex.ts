@@ -29,7 +29,8 @@ export interface NonconvexTerm {
   readonly args: readonly Operand[];
   /**
    * Which half of the equation must be enforced: 1 if the model could gain from a result below the
-   * function, -1 if from one above it, and 0 for both.
+   * function, -1 if from one above it, and 0 for both. It is NaN if other terms imply this one, which
+   * then only serves propagation.
    */
   readonly direction: number;
 }

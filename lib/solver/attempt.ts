@@ -5,6 +5,7 @@
 import { ModelError } from "../base/error.ts";
 import type { Task } from "../base/task.ts";
 import { findImprovingRay } from "../explain/improving_ray.ts";
+import { provesUnboundedByRay } from "../explain/nonconvex_ray.ts";
 import type { SearchFactory } from "../explain/ray_check.ts";
 import { decideStrictComparisons, NARROW_MARGIN } from "../explain/strictness.ts";
 import { analyseRays, decideUnbounded, type Verdict } from "../explain/unboundedness.ts";
@@ -24,6 +25,7 @@ import { PRESOLVE_SOLVERS } from "../relax/kernels/presolve_solvers.ts";
 import { Selection } from "../relax/support/selection.ts";
 import { runUntil } from "../runtime/clock.ts";
 import { GENERAL_ENGINES } from "../search/lex/engine_list.ts";
+import { UnboundedTermError } from "../search/spatial/spatial_search.ts";
 import type { SavedSearch } from "./checkpoint/checkpoint.ts";
 import { inProblemTerms } from "./checkpoint/terms.ts";
 import { type LazySource, prepareForLazyRows, TreeRows } from "./lazy_rows.ts";
@@ -153,6 +155,7 @@ export class Attempt {
     const { context, request } = this;
     const { model, wording } = this.input;
     if (!this.search || !context?.incumbents.logic?.strictInequalities.length) return;
+    if (context.incumbents.isSettledByDiscrete) return;
     this.verdict = "limit";
     this.verdict = yield* decideStrictComparisons(
       context,
@@ -191,7 +194,7 @@ export class Attempt {
     if (prepared.culprits) {
       trace.warn(
         `The model was searched globally, as not convex: no proof covers ${prepared.culprits}. ` +
-          "If it was meant to be convex, check the signs there.",
+          "A sign may be wrong there, if it was meant to be convex.",
       );
     }
     prepared.warnings.forEach((warning) => trace.warn(warning));
@@ -264,7 +267,14 @@ export class Attempt {
       heuristics: this.input.made,
     });
     this.search = search;
-    if (!(yield* runUntil(search.run(), () => this.isRefuted))) return;
+    try {
+      if (!(yield* runUntil(search.run(), () => this.isRefuted))) return;
+    } catch (error) {
+      if (!(error instanceof UnboundedTermError && provesUnboundedByRay(context))) throw error;
+      this.search = undefined;
+      this.verdict = "unbounded";
+      return;
+    }
     if (makeSearch && search.isUnbounded) {
       this.search = undefined;
       this.verdict = yield* decideUnbounded(context, undefined, makeSearch);

@@ -103,7 +103,7 @@ Deno.test("convexity is judged within the rows", async () => {
   assert.deepEqual(await optimum(box, "4/(a - b) + a", "a >= c + 1", "c >= b"), [4, "proven"]);
   assert.deepEqual(await optimum(box, "(a - b)^3 - 3*a + 4*b", "a >= c", "c >= b"), [-2, "proven"]);
   assert.deepEqual(await optimum(box, "(a - 4)^2 - abs(a - b)", "b <= a"), [-4.25, "proven"]);
-  assert.deepEqual(await optimum(box, "a*b - 6*a", "0 <= a - b <= 0"), [-9, "proven"]);
+  assert.deepEqual(await optimum(box, "a*b - 6*a", "0 <= a - b <= 0"), [-9, "nonconvex"]);
   assert.deepEqual(await optimum(box, "a*b - 6*a", "a == b"), [-9, "proven"]);
   assert.equal(
     (await modelOf(box, "1/(a - b)", "a >= c + 1", "c >= b", "a + 0.5*c <= b + 0.5*c + 0.9")

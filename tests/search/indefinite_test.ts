@@ -94,7 +94,7 @@ Deno.test("a slightly indefinite quadratic does not end at a local minimum", asy
 Deno.test("without bounds it is refused, with the advice to give some", async () => {
   await assertRefused(
     () => modelOf("a:continuous; b:continuous", "a^2 + b^2 - 2.00001*a*b + a").solve(),
-    "not convex, and has no bound",
+    "not convex has no bound",
     "a min and a max",
   );
 });
@@ -105,11 +105,9 @@ Deno.test("rounding hides neither a saddle nor a constant", async () => {
   assert.ok(Math.abs(root.objective! - 5) < 1e-6, `${root.objective}`);
   const chain = model().continuous("x", { size: 50 })
     .minimize("1e16 * sum(diff(x).^2) - x[1]^2 + 900*x[1]");
-  for (
-    const own of [chain, modelOf("x:continuous; y:continuous", "(1e8*(x - y))^2 - y^2 + 900*y")]
-  ) {
-    await assertRefused(() => own.solve(), "not convex, and has no bound");
-  }
+  await assertRefused(() => chain.solve(), "not convex has no bound");
+  const saddle = modelOf("x:continuous; y:continuous", "(1e8*(x - y))^2 - y^2 + 900*y");
+  assert.equal((await saddle.solve()).status, "unbounded");
   await assertGlobal(
     modelOf(far, "sqrt((x - 1e9)^2 - 25) - 1.2*(x - 1e9) + y"),
     Math.sqrt(9975) - 120,

@@ -75,3 +75,10 @@ Deno.test("a conflict respects the curved domain of the objective", async () => 
     .minimize("k + sqrt(sinh(d/4) - 0.3)").subjectTo("k >= 8");
   assert.deepEqual((await eagerly(() => m.solve())).conflict, ["k >= 8"]);
 });
+
+Deno.test("rounding forgives no row beside a pole", async () => {
+  const m = model().continuous("x", { min: 0, max: 2 }).maximize("x").subjectTo("1/(2 - x) <= 1");
+  assert.equal(m.check({ x: 2 - 2e-15 }).feasible, false);
+  assert.equal(m.check({ x: 1 }).feasible, true);
+  assertClose((await m.solve()).objective, 1, 1e-6);
+});

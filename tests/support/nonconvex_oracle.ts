@@ -63,6 +63,16 @@ class Oracle {
       );
   }
 
+  /** A grid may miss a thin branch beside a pole. The solver suggests a start there, which counts only once polished. */
+  async lookFarBelow(): Promise<void> {
+    const { minimize, maximize, constraints = [], ...rest } = this.model.json;
+    if (typeof (minimize ?? maximize) !== "string") return;
+    const deep = `1e5 <= ${minimize ? "-" : ""}(${minimize ?? maximize}) <= 1e6`;
+    const { values } = await Model.fromJSON({ ...rest, constraints: [...constraints, deep] })
+      .solve({ timeLimit: 5, progress: false });
+    if ("x0" in values) this.polish([this.pointOf(values)]);
+  }
+
   /** Whether a later objective has no value at the point returned, so that it has nothing to choose among. */
   leavesLaterUndefined({ values }: Result): boolean {
     const x = this.pointOf(values);
@@ -280,6 +290,7 @@ async function faultIn(model: NonconvexModel, timeLimit: number): Promise<Fault 
       });
     }
   } catch (error) {
+    if (/near a pole/.test(String(error))) await oracle.lookFarBelow();
     if (error instanceof ModelError && oracle.mayBeUnattained()) return undefined;
     throw error;
   }

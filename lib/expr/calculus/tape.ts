@@ -17,6 +17,7 @@ import { SUM_ERROR } from "../../base/rounding.ts";
 import {
   CANCELLATION_RATIO,
   MAX_ROW_TOLERANCE,
+  ROW_ROUNDING,
   VARIABLE_TOLERANCE,
 } from "../../base/tolerances.ts";
 import type { JointFunction, UnaryFunction } from "../functions/entry.ts";
@@ -264,7 +265,7 @@ export class Tape {
 
   /** Carries sizes, by slot, forward through the nodes, and returns those of the outputs. */
   private propagate(sizes: Float64Array, kind: "magnitude" | "tolerance"): Float64Array {
-    const { firstSum, slopes } = this;
+    const { firstSum } = this;
     const n = this.variables.length;
     const isMagnitude = kind === "magnitude";
     const sizeOf = (s: number): number =>
@@ -277,12 +278,23 @@ export class Tape {
       for (let s = firstSum[k]; s < firstSum[k + 1]; s++) {
         let passed = sizeOf(s);
         if (!isAtKink) {
-          passed = isMagnitude ? Math.abs(slopes[s]) * passed : this.passedTolerance(k, s, passed);
+          passed = isMagnitude
+            ? this.passedMagnitude(s, passed)
+            : this.passedTolerance(k, s, passed);
         }
         if (passed < Infinity) sizes[n + k] += passed;
       }
     }
     return this.sums.slice(this.firstOutput).map((_, i) => sizeOf(this.firstOutput + i));
+  }
+
+  /**
+   * What the magnitude of argument s adds to that of its node. Beside a pole the slope says nothing of a
+   * move that could reach it, and the rounding that it implies would forgive any value.
+   */
+  private passedMagnitude(s: number, magnitude: number): number {
+    const limit = SMALL_MOVE * Math.abs(this.sums[s] - this.poles[s]) / ROW_ROUNDING;
+    return Math.abs(this.slopes[s]) * (magnitude > limit ? limit : magnitude);
   }
 
   /**

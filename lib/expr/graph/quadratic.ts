@@ -199,38 +199,3 @@ export function hasTwoValuedFactor(
     args.some(({ ids }) => ids.some((j) => j < FIRST_NODE && isTwoValued(j)))
   );
 }
-
-/**
- * A variable with more values than this gets no binary expansion, since the coefficient of its
- * highest digit would magnify the integrality tolerance to a full step.
- */
-const MAX_EXPANDED_VALUES = 2 ** 22;
-
-/** Whether a sum holds a product for which `integerFactorOf` finds a factor. */
-export function hasIntegerFactor(
-  nodes: readonly GraphNode[],
-  sum: Affine,
-  valueCountOf: (variable: number) => number,
-): boolean {
-  return nodesBelow(nodes, [sum]).some((node) =>
-    node.op === "product" && integerFactorOf(node, valueCountOf) >= 0
-  );
-}
-
-/**
- * For a product of positive integer powers of linear sums: the position of the factor with exponent
- * 1 whose variables take the fewest binary digits to expand. It is -1 if no factor can be expanded.
- */
-export function integerFactorOf(
-  { args, params }: GraphNode,
-  valueCountOf: (variable: number) => number,
-): number {
-  if (!params.every((p) => p > 0 && Number.isInteger(p)) || !args.every(isLinear)) return -1;
-  const digitCounts = args.map(({ ids }, k) =>
-    params[k] === 1 && ids.every((j) => valueCountOf(j) <= MAX_EXPANDED_VALUES)
-      ? ids.reduce((sum, j) => sum + Math.log2(valueCountOf(j)), 0)
-      : Infinity
-  );
-  const fewest = Math.min(...digitCounts);
-  return fewest < Infinity ? digitCounts.indexOf(fewest) : -1;
-}

@@ -6,9 +6,16 @@ import { BRIEF_WORK, ITEM_WORK } from "../../base/budgets.ts";
 import { done, type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { DISCRETE_GAP } from "../../base/tolerances.ts";
 import { JOINT, type JointName } from "../../expr/functions/registry.ts";
+import { isLinear } from "../../expr/graph/affine.ts";
 import type { GraphNode } from "../../expr/graph/graph.ts";
 import { clamp, isDiscrete, nearestIn } from "../../problem/domain.ts";
-import { type Formulation, isTooLargeToCopy, unfixedVariables } from "../../problem/problem.ts";
+import {
+  type Formulation,
+  hasContinuous,
+  isTooLargeToCopy,
+  type Problem,
+  unfixedVariables,
+} from "../../problem/problem.ts";
 import type { Subsolver } from "../../scheduler/subsolver.ts";
 import { Annealer } from "../annealing/annealing.ts";
 import { type HeuristicSite, type PrimalHeuristic, usualDelay } from "./heuristic.ts";
@@ -24,10 +31,16 @@ export const LOCAL_SEARCH: PrimalHeuristic = {
     );
     const discreteCount = free.filter((j) => isDiscrete(problem.domains[j])).length;
     const isSuited = discreteCount >= problem.settings.heuristics.minDiscreteShare * free.length &&
-      !isTooLargeToCopy(problem) && !problem.nodes.some(isCostly);
+      !isTooLargeToCopy(problem) && !problem.nodes.some(isCostly) && !hasCurvedEquation(problem);
     return done(isSuited ? new LocalSearch(site) : undefined);
   },
 };
+
+/** Whether continuous variables must meet a nonlinear equation, which moves of one at a time cannot keep. */
+function hasCurvedEquation(problem: Problem): boolean {
+  return problem.nonconvex !== undefined && hasContinuous(problem) &&
+    problem.conditions.some(({ sum, lower, upper }) => lower === upper && !isLinear(sum));
+}
 
 /** Whether a node takes so long to evaluate that a search could make only a few moves. */
 function isCostly({ op, params }: GraphNode): boolean {

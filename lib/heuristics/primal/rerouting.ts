@@ -22,7 +22,7 @@ export const REROUTING: PrimalHeuristic = {
   delay: usualDelay,
   start(site) {
     const problem = withoutDerivedVariables(site.problem);
-    const isSuited = !isTooLargeToCopy(problem) &&
+    const isSuited = !isTooLargeToCopy(problem) && !problem.nonconvex &&
       mayBeNetwork(problem, site.incumbents.postsolve.model);
     return done(isSuited ? new Rerouting(site, problem) : undefined);
   },

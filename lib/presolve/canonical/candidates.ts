@@ -66,6 +66,7 @@ export class Candidates {
   isEliminable(j: number): boolean {
     const { domains, box } = this.draft;
     if (j >= FIRST_NODE || this.mustStay[j] || this.elimination.definitions.has(j)) return false;
+    if (this.draft.request.keepsArguments && this.argumentCounts[j]) return false;
     if (!isDiscrete(domains[j])) return box.lower[j] < box.upper[j];
     return isIntegers(domains[j]) && box.upper[j] - box.lower[j] > 1;
   }

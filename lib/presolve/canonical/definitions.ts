@@ -5,8 +5,10 @@
  */
 import { DENSE_SHARE, FEW_CANDIDATES } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
+import { INTEGRALITY, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { isLinear, scale } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isDiscrete } from "../../problem/domain.ts";
 import type { Condition } from "../../problem/problem.ts";
 import { Candidates, coefficientIn, locks } from "./candidates.ts";
@@ -141,7 +143,9 @@ function* defineByNonlinear(candidates: Candidates, equation: Condition): Task<v
   const inNodes = new Set(
     reachable(graph.nodes, sum.ids.flatMap((id) => graph.node(id)?.args ?? [])),
   );
-  const definable = sum.ids.filter((j) => candidates.isEliminable(j) && !inNodes.has(j));
+  const definable = sum.ids.filter((j, k) =>
+    candidates.isEliminable(j) && !inNodes.has(j) && isSafePivot(draft, equation, k)
+  );
   let ranked = draft.inOrderOfPreference(definable).slice(
     0,
     FEW_CANDIDATES,
@@ -153,6 +157,23 @@ function* defineByNonlinear(candidates: Candidates, equation: Condition): Task<v
       .sort((a, b) => a.penalty - b.penalty || b.j - a.j).map(({ j }) => j);
   }
   for (const j of ranked) if (candidates.tryDefine(j, solveFor(j, equation), [equation])) return;
+}
+
+/**
+ * Whether an equation can be solved for its variable at a position. A tiny term would magnify the rounding
+ * of the limit, and a tiny coefficient may be all that earlier substitutions have left of a cancelled one.
+ */
+function isSafePivot(
+  { box }: CanonicalDraft,
+  { sum, upper }: Condition,
+  position: number,
+): boolean {
+  const j = sum.ids[position];
+  const size = Math.abs(sum.coefficients[position]);
+  return size * (box.upper[j] - box.lower[j]) > INTEGRALITY * Math.abs(upper - sum.constant) &&
+    sum.ids.every((id, k) =>
+      id >= FIRST_NODE || size > UPDATE_NOISE * Math.abs(sum.coefficients[k])
+    );
 }
 
 /**

@@ -9,7 +9,8 @@ import { INTEGRALITY } from "../../base/tolerances.ts";
 import { type Affine, largestCoefficient } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
-import { countIn, isBinary, isDiscrete, spacing } from "../../problem/domain.ts";
+import { clamp, countIn, isBinary, isDiscrete, spacing } from "../../problem/domain.ts";
+import { variablesOfTerms } from "../../problem/nonconvex.ts";
 import type { Problem } from "../../problem/problem.ts";
 
 /** By variable: its unit, which is a power of two. That of an integer is 1. */
@@ -65,6 +66,7 @@ export function columnUnits(problem: Problem): Float64Array {
       if (isCounted[j]) largest[j] = Math.max(largest[j], Math.abs(coefficients[k]));
     });
   }
+  const inTerms = variablesOfTerms(problem.nonconvex?.terms ?? []);
   for (let pass = 0; pass < scalingPasses; pass++) {
     totals.fill(0);
     // A count that starts above 0 draws every unit a little towards 1.
@@ -73,6 +75,13 @@ export function columnUnits(problem: Problem): Float64Array {
     for (const arg of args) visit(arg, false);
     for (let j = 0; j < domains.length; j++) {
       if (needsScaling[j]) logUnits[j] = totals[j] / counts[j];
+    }
+    // The envelope cuts that are yet to come have a term's bounds as their coefficients.
+    for (const j of inTerms) {
+      const logOfBound = Math.log2(Math.max(-lower[j], upper[j]));
+      if (needsScaling[j] && logOfBound < Infinity) {
+        logUnits[j] = clamp(logUnits[j], Math.min(logOfBound - 3, maxLogUnit), logOfBound);
+      }
     }
   }
   return logUnits.map((log, j) => {

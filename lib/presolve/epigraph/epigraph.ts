@@ -20,7 +20,7 @@ import {
   PINNED,
   type Program,
 } from "../../problem/program.ts";
-import { rewrittenRow } from "../program/changes.ts";
+import { rewrittenRow, withoutResidue } from "../program/changes.ts";
 import { ProgramBuilder } from "./builder.ts";
 import { TermLifter } from "./terms.ts";
 
@@ -44,7 +44,10 @@ export function* liftToProgram(
   const objective = yield* lifter.liftFunction(problem.cost, true, 0);
   const rewriter = new ColumnRewriter(map);
   for (const row of problem.rows) {
-    rows.push(rewrittenRow(rewriter, row));
+    const own = rewrittenRow(rewriter, row);
+    rows.push(
+      withoutResidue(own, EVALUATION_ERROR * rewriter.constantSize, builder.lower, builder.upper),
+    );
     if (rows.length % ITEMS_PER_PAUSE === 0) yield;
   }
   const epigraphCosts = costsOfEpigraphVariables(problem);

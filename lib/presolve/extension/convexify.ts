@@ -88,7 +88,7 @@ function isWorthTrying(
   multipliers: ReadonlyMap<number, Affine>,
   direction: Direction,
 ): boolean {
-  const { sparseProductsPerVariable } = draft.settings;
+  const { sparseProductsPerVariable, maxLinearisedProducts } = draft.settings;
   const offDiagonal = Array.from(multipliers).flatMap(([j, { ids, coefficients }]) =>
     coefficients.filter((_, k) => ids[k] !== j)
   );
@@ -97,7 +97,33 @@ function isWorthTrying(
   const isSubmodular = !offDiagonal.some((coefficient) => direction * coefficient > 0);
   return multipliers.size <= CHEAP_DENSE_ORDER &&
     offDiagonal.length > sparseProductsPerVariable * multipliers.size &&
-    (!isSubmodular || equationsOf(draft).length > 0);
+    (!isSubmodular || equationsOf(draft).length > 0) &&
+    (offDiagonal.length > maxLinearisedProducts || !linksAssignments(draft, multipliers));
+}
+
+/**
+ * Whether most products belong to a full set of one variable times all those of an equation that lacks
+ * it, as between two layers of an assignment. That equation times the variable is then a cut on the
+ * linearised products, whose bound is far better than a convex form's.
+ */
+function linksAssignments(draft: Draft, multipliers: ReadonlyMap<number, Affine>): boolean {
+  const partners = new Map<number, Set<number>>();
+  let productCount = 0;
+  for (const [j, { ids }] of multipliers) {
+    for (const i of ids.filter((i) => i !== j)) {
+      partners.set(j, (partners.get(j) ?? new Set()).add(i));
+      partners.set(i, (partners.get(i) ?? new Set()).add(j));
+      productCount++;
+    }
+  }
+  let coveredCount = 0;
+  for (const { sum: { ids } } of equationsOf(draft)) {
+    for (const [j, own] of partners) {
+      const count = ids.filter((i) => own.has(i)).length;
+      if (count > Math.max(1, ids.length / 2) && !ids.includes(j)) coveredCount += count;
+    }
+  }
+  return coveredCount > productCount / 2;
 }
 
 function* signFormOf(draft: Draft, terms: QuadraticTerm[], rest: Affine): Task<SignForm> {

@@ -2,11 +2,10 @@
  * Linearises products that have a two-valued factor. For a binary z and a term f in [l, u], z·f
  * becomes a variable p with l·z ≤ p ≤ u·z and f − u·(1 − z) ≤ p ≤ f − l·(1 − z), which is exact at
  * both values of z (Glover, 1975; McCormick, 1976). Only the rows that the product's direction
- * needs are added. A bounded discrete factor with more values is first expanded into binaries.
- * Terms that are convex as they stand are left alone, and a dense binary quadratic may be
+ * needs are added. Terms that are convex as they stand are left alone, and a dense binary quadratic may be
  * convexified instead.
  */
-import { LARGE_BOUND } from "../../base/budgets.ts";
+import { LARGE_BOUND, LONG_TERM } from "../../base/budgets.ts";
 import { addDecimals, powerOfTwoNear } from "../../base/rounding.ts";
 import type { Task } from "../../base/task.ts";
 import { FAR_FROM_ZERO } from "../../base/tolerances.ts";
@@ -23,13 +22,11 @@ import {
 } from "../../expr/graph/affine.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { isUnary } from "../../expr/functions/registry.ts";
-import { type GraphNode, isConvexEverywhere, valueOfNode } from "../../expr/graph/graph.ts";
+import { type GraphNode, isConvexEverywhere, poleOf, valueOfNode } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import {
   connectedComponents,
-  hasIntegerFactor,
   hasTwoValuedFactor,
-  integerFactorOf,
   type QuadraticTerm,
   splitQuadratic,
 } from "../../expr/graph/quadratic.ts";
@@ -37,8 +34,8 @@ import { FALSE, not, TRUE } from "../../expr/graph/truth.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { clamp, CONTINUOUS, type Domain, INTEGERS } from "../../problem/domain.ts";
 import { ConvexityProver } from "../../proof/convexity/prover.ts";
+import { widened } from "../../proof/nonconvex/term_function.ts";
 import { hasIntegerValues } from "../rows/grain.ts";
-import { BinaryExpansions } from "./binary_expansion.ts";
 import { convexified } from "./convexify.ts";
 import { argumentDirections, type Direction, Replacement } from "./direction.ts";
 import type { LogicDraft } from "./logic_draft.ts";
@@ -60,10 +57,8 @@ interface ScaledFactor {
 /** Rewrites the sums of one draft. All its sums share the variable of each product. */
 export class ProductLineariser {
   private readonly prover: ConvexityProver;
-  private readonly expansions: BinaryExpansions;
   /** The variable for each product of a literal and an id, so that all its uses share it. */
   private readonly products = new Map<string, Replacement>();
-  private readonly valueCount = (id: number): number => this.draft.valueCount(id);
   /** A fixed variable counts as two-valued. */
   private readonly isTwoValued = (id: number): boolean => this.draft.valueCount(id) <= 2;
 
@@ -73,7 +68,6 @@ export class ProductLineariser {
    */
   constructor(private readonly draft: LogicDraft, private readonly keepsChoices: boolean) {
     this.prover = new ConvexityProver(draft.graph, draft.box);
-    this.expansions = new BinaryExpansions(draft);
   }
 
   /**
@@ -86,9 +80,7 @@ export class ProductLineariser {
     if (isLinear(sum)) return sum;
     const { draft } = this;
     const { nodes } = draft.graph;
-    const hasDiscreteFactor = hasTwoValuedFactor(nodes, sum, this.isTwoValued) ||
-      hasIntegerFactor(nodes, sum, this.valueCount);
-    if (!hasDiscreteFactor) return sum;
+    if (!hasTwoValuedFactor(nodes, sum, this.isTwoValued)) return sum;
     const { terms, rest } = splitQuadratic(nodes, sum);
     const result = new SumBuilder();
     result.constant = rest.constant;
@@ -113,7 +105,7 @@ export class ProductLineariser {
         direction,
         isOutermost ? rest : undefined,
       );
-      result.add(yield* this.expandCrossProducts(rewritten, direction));
+      result.add(rewritten);
       draft.recordSource(firstNew, group[0].id);
     }
     return result.build();
@@ -238,70 +230,36 @@ export class ProductLineariser {
   }
 
   /**
-   * If a quadratic still has the wrong curvature, linearises those of its cross products that have
-   * a discrete factor.
-   */
-  private *expandCrossProducts(sum: Affine, direction: Direction): Task<Affine> {
-    const { graph } = this.draft;
-    if (!hasIntegerFactor(graph.nodes, sum, this.valueCount)) return sum;
-    if (yield* this.hasRightCurvature(sum, direction)) return sum;
-    const result = new SumBuilder().add(constant(sum.constant));
-    for (const [k, id] of sum.ids.entries()) {
-      const image = yield* this.byBinaryExpansion(id, direction * Math.sign(sum.coefficients[k]));
-      result.add(image ?? term(id), sum.coefficients[k]);
-    }
-    return result.build();
-  }
-
-  /**
-   * Linearises a product by expanding one bounded discrete factor into binaries. Nothing if the
-   * term is no such product.
-   */
-  private *byBinaryExpansion(id: number, direction: Direction): Task<Affine | undefined> {
-    const { draft } = this;
-    const { graph, ranges } = draft;
-    const node = graph.node(id);
-    if (node?.op !== "product") return undefined;
-    const position = integerFactorOf(node, this.valueCount);
-    const hasBothSigns = (arg: Affine): boolean => {
-      const [low, high] = ranges.ofSum(arg);
-      return low < 0 && high > 0;
-    };
-    // In the objective, a saddle such as x·y around 0 is more often a mistake than meant.
-    if (position < 0 || (draft.constraint < 0 && node.args.every(hasBothSigns))) return undefined;
-    const firstNew = graph.nodes.length;
-    const other = this.otherFactors(node, position);
-    if (!ranges.ofSum(other).every(Number.isFinite)) return undefined;
-    const expansion = this.expansions.expand(node.args[position]);
-    const offset = expansion.constant + this.termsAtOrigins(expansion);
-    const parts: (Affine | undefined)[] = [];
-    if (offset) parts.push(yield* this.rewrite(scale(other, offset), direction));
-    for (const [k, j] of expansion.ids.entries()) {
-      const valueAt = (value: number): number =>
-        expansion.coefficients[k] * (value - this.originOf(j));
-      parts.push(yield* this.timesTwoValued(j, valueAt, other, direction));
-    }
-    draft.recordSource(firstNew, id);
-    return parts.every((part) => part !== undefined) ? total(parts) : undefined;
-  }
-
-  /**
    * Rewrites a node that is not quadratic: as a product if it has a discrete factor, and else
    * argument by argument.
    */
   private *rewriteNode(id: number, direction: Direction): Task<Affine> {
     const { draft } = this;
     const node = draft.graph.node(id);
-    const linearised = (yield* this.byTwoValuedFactor(id, direction)) ??
-      (yield* this.byBinaryExpansion(id, direction));
+    const linearised = yield* this.byTwoValuedFactor(id, direction);
     if (linearised) return linearised;
     const directions = argumentDirections(node, direction, draft.ranges);
     const args: Affine[] = [];
-    for (const [k, arg] of node.args.entries()) args.push(yield* this.rewrite(arg, directions[k]));
+    for (const [k, arg] of node.args.entries()) {
+      const rewritten = yield* this.rewrite(arg, directions[k]);
+      if (rewritten !== arg) this.keepRange(node, k, rewritten);
+      args.push(rewritten);
+    }
     const image = draft.withArguments(id, args);
     // The factors of a product may have become sums of binaries, which allows another round.
     const isNewProduct = node.op === "product" && image.ids[0] !== id;
     return isNewProduct ? yield* this.rewrite(image, direction) : image;
+  }
+
+  /**
+   * Holds a rewritten argument on its own side of a pole. Its products may be linked one way only, and
+   * could otherwise take it to values that the model cannot.
+   */
+  private keepRange(node: GraphNode, position: number, rewritten: Affine): void {
+    const { draft } = this;
+    if (Number.isNaN(poleOf(node, position)) || !isLinear(rewritten)) return;
+    const [low, high] = widened(draft.ranges.ofSum(node.args[position]));
+    if (low > 0 || high < 0) draft.require(rewritten, low, high);
   }
 
   /**
@@ -319,6 +277,11 @@ export class ProductLineariser {
       (ids.length === 1 ? powers[k] > 0 && Number.isInteger(powers[k]) : powers[k] === 1)
     );
     if (position < 0) return undefined;
+    // Multiplied out, several long sums make a weak and huge relaxation. Branching on the sums is better.
+    const lengths = args.map(({ ids }) => ids.length);
+    const isProductOfSums = args.length > 2 && lengths[position] > 1 &&
+      lengths.filter((length) => length > 1).length > 1;
+    if (isProductOfSums && lengths.reduce((a, b) => a * b) > LONG_TERM) return term(id);
     const firstNew = draft.graph.nodes.length;
     const factor = args[position];
     const other = this.otherFactors(node, position);

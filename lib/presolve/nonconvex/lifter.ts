@@ -9,6 +9,7 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { groupBy } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
+import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import { type Interval, multiplyIntervals } from "../../expr/functions/intervals.ts";
 import { isUnary } from "../../expr/functions/registry.ts";
 import {
@@ -24,7 +25,14 @@ import {
   sumOf,
   term,
 } from "../../expr/graph/affine.ts";
-import { type Graph, type GraphNode, Ranges, variablesOf } from "../../expr/graph/graph.ts";
+import {
+  type Graph,
+  type GraphNode,
+  memoised,
+  pendingDescendants,
+  Ranges,
+} from "../../expr/graph/graph.ts";
+import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { total } from "../../expr/values/algebra.ts";
 import {
   CONTINUOUS,
@@ -39,6 +47,7 @@ import type { Formulation, Indicator, Region } from "../../problem/problem.ts";
 import { widened } from "../../proof/nonconvex/term_function.ts";
 import { argumentDirections, type Direction } from "../extension/direction.ts";
 import { latticeOf, linearRow } from "../rows/rows.ts";
+import { withOverlapsExpanded } from "./overlapping_products.ts";
 import { linearPartOf, soleForms, tabulate } from "./tables.ts";
 
 /** An equal sum in which every term is convex, if there is a proof of that. */
@@ -59,13 +68,14 @@ export class NonconvexLifter {
   readonly rows: LinearRow[] = [];
   /** Convex functions that must be at most 0. They keep epigraph variables above their parts. */
   readonly epigraphs: Affine[] = [];
-  private readonly terms: OpenTerm[] = [];
+  readonly terms: OpenTerm[] = [];
   private readonly ranges: Ranges;
   private readonly formOf: (id: number) => Affine | undefined;
   /** By a text that identifies it: a term, an auxiliary variable for a sum, or a node's image in a direction. */
   private readonly termsByKey = new Map<string, OpenTerm>();
   private readonly variablesByKey = new Map<string, number>();
   private readonly images = new Map<string, Affine>();
+  private depth = 0;
 
   /** `box` holds every feasible point of the formulation. */
   constructor(
@@ -84,18 +94,27 @@ export class NonconvexLifter {
   result(): Nonconvex {
     const firstAuxiliary = this.formulation.domains.length;
     const sources: Int32Array[] = [];
-    for (const formula of this.formulas) {
-      const variables = Array.from(variablesOf(this.graph.nodes, formula));
-      const below = variables.flatMap((j) =>
-        j < firstAuxiliary ? j : [...sources[j - firstAuxiliary]]
+    const ofSums = (sums: readonly Affine[]): Int32Array =>
+      Int32Array.from(
+        new Set(sums.flatMap(({ ids }) =>
+          ids.flatMap((id) =>
+            id < firstAuxiliary
+              ? id
+              : Array.from(id < FIRST_NODE ? sources[id - firstAuxiliary] : ofNode(id))
+          )
+        )),
       );
-      sources.push(Int32Array.from(new Set(below)));
-    }
+    const ofNode: (id: number) => Int32Array = memoised(
+      this.graph.nodes,
+      ({ args }) => ofSums(args),
+    );
+    for (const formula of this.formulas) sources.push(ofSums([formula]));
     return { terms: this.terms, firstAuxiliary, sources };
   }
 
   /** The image of a sum. Its nodes in one discrete form make one table together. */
-  *imageOf(sum: Affine, direction: Direction): Task<Affine> {
+  *imageOf(given: Affine, direction: Direction): Task<Affine> {
+    const sum = withOverlapsExpanded(this.graph, given, this);
     const linear = linearPartOf(sum);
     const image = new SumBuilder().add(shift(linear, sum.constant));
     const parts = sum.ids.map((id, k) => ({ id, coefficient: sum.coefficients[k] }))
@@ -170,9 +189,17 @@ export class NonconvexLifter {
   }
 
   private *imageOfNode(id: number, direction: Direction): Task<Affine> {
+    // What lies deep down is lifted once for both directions, and from the bottom up, to spare the call stack.
+    if (this.depth >= MAX_RECURSION_DEPTH) direction = 0;
     const key = `${id} ${direction}`;
     if (!this.images.has(key)) {
+      const isPending = (below: number): boolean => !this.images.has(`${below} 0`);
+      const isDeep = this.depth++ === MAX_RECURSION_DEPTH;
+      for (const below of isDeep ? pendingDescendants(this.graph.nodes, id, isPending) : []) {
+        yield* this.imageOfNode(below, 0);
+      }
       const image = yield* this.liftNode(id, direction);
+      this.depth--;
       this.images.set(key, image);
       // Interval arithmetic on the node as it was written may bound it better than its terms do.
       if (image.ids.length === 1 && image.ids[0] >= this.formulation.domains.length) {
@@ -199,6 +226,7 @@ export class NonconvexLifter {
       return variable;
     }
     if (op === "product") return yield* this.liftProduct(node, direction);
+    if (op === "max" && args.length === 2) return yield* this.liftMaximum(id, direction);
     const simpler = simplerForm(graph, node);
     if (simpler) return yield* this.imageOf(simpler, direction);
     const images: Affine[] = [];
@@ -216,11 +244,36 @@ export class NonconvexLifter {
     return this.addTerm(key, fn, images, direction, term(id));
   }
 
+  /**
+   * The larger of a and b is (a + b + |a − b|) / 2, which is branched on at its kink. That sum cancels, so
+   * its bounds are poor, and an implied term supplies them.
+   */
+  private *liftMaximum(id: number, direction: Direction): Task<Affine> {
+    const { graph } = this;
+    const a = yield* this.imageOf(graph.node(id).args[0], direction);
+    const b = yield* this.imageOf(graph.node(id).args[1], direction);
+    const difference = subtract(a, b);
+    if (isConstant(difference)) return difference.constant > 0 ? a : b;
+    const kink = this.addTerm(
+      JSON.stringify(["abs", [], [difference]]),
+      ABSOLUTE,
+      [difference],
+      direction,
+      graph.apply("abs", [difference]),
+    );
+    const maximum = this.addTerm(`${id} ${JSON.stringify([a, b])}`, MAXIMUM, [a, b], NaN, term(id));
+    this.rows.push(linearRow(total([a, b, kink, scale(maximum, -2)]), 0, 0));
+    return maximum;
+  }
+
   /** A product of powers is its last factor times the product of the others, or their quotient. */
   private *liftProduct({ args, params }: GraphNode, direction: Direction): Task<Affine> {
     const { graph, ranges } = this;
     const powerOf = (k: number, p = params[k]): Affine =>
       p === 1 ? args[k] : graph.apply("pow", [args[k]], [p]);
+    if (args.length > 4) {
+      return yield* this.liftLongProduct({ op: "product", args, params }, direction);
+    }
     const divisor = params.findLastIndex((p, k) => p < 0 && ranges.ofSum(args[k])[0] > 0);
     const isQuotient = divisor >= 0 && params.some((p) => p > 0);
     const last = isQuotient ? divisor : args.length - 1;
@@ -245,6 +298,25 @@ export class NonconvexLifter {
     );
     this.rows.push(linearRow(subtract(this.productOf(quotient, right, -direction), left), 0, 0));
     return quotient;
+  }
+
+  /**
+   * A long product of positive factors is the exponential of a sum of logarithms, so that each factor
+   * has one term and errors do not compound. Any other is the product of its two halves.
+   */
+  private *liftLongProduct({ args, params }: GraphNode, direction: Direction): Task<Affine> {
+    const { graph, ranges } = this;
+    if (args.every((arg) => ranges.ofSum(arg)[0] > 0)) {
+      const logarithms = args.map((arg, k) => scale(graph.apply("log", [arg]), params[k]));
+      return yield* this.imageOf(graph.apply("exp", [total(logarithms)], [Math.E]), direction);
+    }
+    const half = args.length >> 1;
+    const halves = [[0, half], [half]].map((part) =>
+      args.slice(...part).length > 1
+        ? graph.apply("product", args.slice(...part), params.slice(...part))
+        : graph.apply("pow", args.slice(...part), params.slice(...part))
+    );
+    return yield* this.liftProduct({ op: "product", args: halves, params: [1, 1] }, direction);
   }
 
   /** Identifies the form that a node depends on, if that has few values. Otherwise it is empty. */
@@ -300,7 +372,7 @@ export class NonconvexLifter {
       this.termsByKey.set(key, own);
       this.terms.push(own);
     }
-    if (own.direction !== direction) own.direction = 0;
+    if (Math.abs(own.direction - direction) > 0) own.direction = 0;
     return term(own.result.variable);
   }
 
@@ -343,6 +415,8 @@ export class NonconvexLifter {
   }
 }
 
+const ABSOLUTE: TermFunction = { kind: "curve", op: "abs", params: [] };
+const MAXIMUM: TermFunction = { kind: "joint", op: "max", params: [] };
 const SQUARE: TermFunction = { kind: "curve", op: "pow", params: [2] };
 
 function keyOfProduct(a: number, b: number): string {
@@ -360,10 +434,11 @@ function simplerForm(graph: Graph, { op, args, params }: GraphNode): Affine | un
       return args[0];
     case "max": {
       const half = args.length >> 1;
-      const [a, b] = [args.slice(0, half), args.slice(half)].map((part) =>
-        part.length > 1 ? graph.apply("max", part) : part[0]
+      const halves = [args.slice(0, half), args.slice(half)];
+      return graph.apply(
+        "max",
+        halves.map((part) => part.length > 1 ? graph.apply("max", part) : part[0]),
       );
-      return scale(total([a, b, graph.apply("abs", [subtract(a, b)])]), 0.5);
     }
     case "norm": {
       const bases = params[0] % 2 ? args.map((arg) => graph.apply("abs", [arg])) : args;

@@ -6,8 +6,9 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { once } from "../../base/deferred.ts";
 import type { Task } from "../../base/task.ts";
+import { FEASIBILITY, MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
-import { type Affine, isLinear } from "../../expr/graph/affine.ts";
+import { type Affine, isLinear, term } from "../../expr/graph/affine.ts";
 import { type Graph, type GraphNode, nodesBelow } from "../../expr/graph/graph.ts";
 import { total } from "../../expr/values/algebra.ts";
 import type { Condition, ConvexFunction, Formulation, Problem } from "../../problem/problem.ts";
@@ -64,7 +65,7 @@ export function* relaxedProblem(
   prover: ConvexityProver,
 ): Task<Problem> {
   const lifter = new NonconvexLifter(formulation, graph, convex, function* (sum) {
-    const { proven, unproven } = yield* prover.convexForm(sum, null);
+    const { proven, unproven } = yield* prover.byRules(sum, null);
     // A sum that is convex only as a whole may be so only within the rows.
     const isPlain = !nodesBelow(graph.nodes, [proven]).some(({ op }) => op === "convexSum");
     return !unproven.ids.length && isPlain ? proven : undefined;
@@ -73,16 +74,35 @@ export function* relaxedProblem(
     return total([proven, yield* lifter.imageOf(unproven, 1)]);
   }
   const cost = parts.objective ? convexFunctionOf(yield* relaxed(parts.objective)) : convex.cost;
-  const sides: Affine[] = [];
-  for (const side of parts.sides) sides.push(yield* relaxed(side));
+  let isInfeasible = false;
+  /** An image with no variable is no row. It decides feasibility if it misses by more than any tolerance. */
+  const rowOf = (sum: Affine, image: Affine, lower: number, upper: number): LinearRow => {
+    const miss = Math.max(lower - image.constant, image.constant - upper);
+    if (!image.ids.length && miss > MAX_ROW_TOLERANCE) {
+      const sizes = sum.ids.map((id, k) =>
+        Math.max(...prover.ranges.ofSum(term(id, sum.coefficients[k])).map(Math.abs))
+      );
+      const size = sizes.reduce((a, b) => a + b, Math.abs(sum.constant));
+      isInfeasible ||= miss > MAX_ROW_TOLERANCE + FEASIBILITY * size;
+    }
+    return linearRow(image, lower, upper);
+  };
   const rows: LinearRow[] = [];
+  const sides: Affine[] = [];
+  for (const side of parts.sides) {
+    const image = yield* relaxed(side);
+    if (isLinear(image)) rows.push(rowOf(total([side.proven, side.unproven]), image, -Infinity, 0));
+    else sides.push(image);
+  }
   for (const { sum, lower, upper } of parts.conditions) {
     const image = yield* lifter.imageOf(sum, 0);
-    if (lower > -Infinity || upper < Infinity) rows.push(linearRow(image, lower, upper));
+    if (lower > -Infinity || upper < Infinity) rows.push(rowOf(sum, image, lower, upper));
   }
   for (const indicator of convex.indicators ?? []) lifter.addIndicator(indicator);
-  rows.push(...sides.filter(isLinear).map((side) => linearRow(side, -Infinity, 0)));
-  const allRows = rows.concat(lifter.rows, rowProducts(lifter, convex.rows.concat(rows)));
+  const allRows = rows.concat(
+    lifter.rows,
+    rowProducts(lifter, convex.rows.concat(rows, 1 ? lifter.rows : [])),
+  );
   const { domains, formulas } = lifter;
   const record: NonconvexRecord = { formulas, nodes: graph.nodes };
   return {
@@ -97,8 +117,9 @@ export function* relaxedProblem(
       allRows.filter(({ ids }) => ids.length).map((row) => withFineness(row, domains)),
     ),
     nonlinear: convex.nonlinear.concat(
-      sides.filter((side) => !isLinear(side)).concat(lifter.epigraphs).map(convexFunctionOf),
+      sides.concat(lifter.epigraphs).map(convexFunctionOf),
     ),
+    isInfeasible,
     indicators: undefined,
     nonconvex: lifter.result(),
     postsolve: [

@@ -13,7 +13,7 @@ import type { NonconvexLifter } from "./lifter.ts";
 /** The new rows. An equation may bring one new product with it. */
 export function rowProducts(lifter: NonconvexLifter, rows: readonly LinearRow[]): LinearRow[] {
   const partners = new Map<number, number[]>();
-  for (const { fn, args } of lifter.result().terms) {
+  for (const { fn, args } of lifter.terms) {
     if (fn.kind !== "product") continue;
     args.forEach(({ variable }, k) =>
       partners.set(variable, appended(partners.get(variable), args[1 - k].variable))

@@ -8,6 +8,8 @@
 import type { Task } from "../../base/task.ts";
 import { dimensionsOf, type Formulation, type Problem } from "../../problem/problem.ts";
 import type { Trace } from "../../problem/record/trace.ts";
+import { CANONICAL_RULE } from "../canonical/canonical.ts";
+import type { CanonicalRecord } from "../canonical/postsolve.ts";
 import { LOGIC_RULE } from "../logic/reformulate.ts";
 import { prepare, type Prepared } from "../prepare/prepare.ts";
 import {
@@ -30,10 +32,12 @@ export interface RuleOptions {
 }
 
 /** The options of `prepareModel`. Most are passed on to the rules, as their `RuleContext`. */
-export interface PrepareOptions
-  extends
-    RuleOptions,
-    Pick<RuleContext, "wording" | "relaxations" | "squaresNorm" | "refusesOverruns"> {
+export interface PrepareOptions extends
+  RuleOptions,
+  Pick<
+    RuleContext,
+    "wording" | "relaxations" | "squaresNorm" | "keepsArguments" | "refusesOverruns"
+  > {
   /** Whether a function whose convexity cannot be proven is taken to be convex, with a warning. */
   readonly assumeConvex: boolean;
   /** The margin of strict comparisons, as in `RuleContext`. The default is 0. */
@@ -41,11 +45,24 @@ export interface PrepareOptions
 }
 
 /**
- * Turns a model into a problem. Rewriting a product of discrete variables adds columns and rows, so it
- * is done only for a function that has no proof of convexity as it stands. The first try rewrites none.
- * The second rewrites those of the constraints that were not convex, and the third rewrites all.
+ * Turns a model into a problem. Putting a variable's definition in its place may show convexity. If it
+ * does not, a global search is better off with the variable, whose bounds tighten its terms.
  */
 export function* prepareModel(model: Formulation, options: PrepareOptions): Task<Prepared> {
+  const prepared = yield* prepareWithProducts(model, options);
+  const hasEliminated = prepared.problem.postsolve?.some(({ rule, data }) =>
+    rule === CANONICAL_RULE.name && (data as CanonicalRecord).eliminations.length
+  );
+  if (!prepared.problem.nonconvex || !hasEliminated) return prepared;
+  return yield* prepareWithProducts(model, { ...options, keepsArguments: true });
+}
+
+/**
+ * Rewriting a product of two-valued variables adds columns and rows, so it is done only for a function
+ * that has no proof of convexity as it stands. The first try rewrites none. The second rewrites those
+ * of the constraints that were not convex, and the third rewrites all.
+ */
+function* prepareWithProducts(model: Formulation, options: PrepareOptions): Task<Prepared> {
   const first = yield* tryPreparing(model, options);
   const { problem, deferred } = first;
   if (!deferred.size || !keepsEnough(LOGIC_RULE.keeps, options)) return first;
@@ -75,6 +92,7 @@ function* tryPreparing(
       relaxations,
       keepsChoices,
       squaresNorm,
+      keepsArguments: options.keepsArguments,
       margin,
       convex,
       refusesOverruns,

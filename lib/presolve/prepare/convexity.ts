@@ -9,6 +9,7 @@
  *
  * A "side" is one inequality of a constraint, written as `sum <= 0`.
  */
+import { MAX_FAILURES } from "../../base/budgets.ts";
 import { locate, show } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, ROW_ROUNDING } from "../../base/tolerances.ts";
@@ -35,7 +36,6 @@ import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { uniformLifter } from "../../expr/graph/diagonal_perturbation.ts";
 import {
   connectedComponents,
-  hasIntegerFactor,
   hasTwoValuedFactor,
   isQuadraticNode,
 } from "../../expr/graph/quadratic.ts";
@@ -81,6 +81,8 @@ export class ConvexityJudge {
   /** For each function with no proof: one of its terms that has none, and its constraint. */
   readonly unprovenTerms: { id: number; constraint: number }[] = [];
   prover: ConvexityProver;
+  /** By function with no proof: its convex part and the rest. */
+  private readonly partialForms = new Map<Affine, ConvexForm>();
   /** The variables whose squares have been added to some function so far. */
   private readonly liftedVariables = new Set<number>();
 
@@ -108,11 +110,15 @@ export class ConvexityJudge {
   *judge(sum: Affine, constraint: number, side?: Side): Task<ConvexFunction | undefined> {
     if (isLinear(sum)) return { sum, shifts: [] };
     try {
-      let form: ConvexForm | undefined = yield* this.prover.convexForm(sum);
+      // Proofs by the Hessian are costly, and in a model where many have failed they are given up.
+      let form: ConvexForm | undefined = this.unprovenTerms.length < MAX_FAILURES
+        ? yield* this.prover.convexForm(sum)
+        : yield* this.prover.byRules(sum, null);
       if (!isProven(form)) form = yield* this.tryHarder(sum, form, constraint, side);
       if (!form) return ALWAYS_SATISFIED;
       if (!isProven(form) && !this.assumeConvex) {
         this.unprovenTerms.push({ id: form.unproven.ids[0], constraint });
+        if (!form.lifted) this.partialForms.set(sum, form);
         return undefined;
       }
       const proven = isProven(form)
@@ -128,7 +134,7 @@ export class ConvexityJudge {
 
   /** A sum as its convex part and the rest, with no lifts. */
   *split(sum: Affine): Task<ConvexForm> {
-    const form = yield* this.prover.convexForm(sum, null);
+    const form = this.partialForms.get(sum) ?? (yield* this.prover.convexForm(sum, null));
     yield* this.ensureAnchor(form.proven);
     return form;
   }
@@ -171,16 +177,10 @@ export class ConvexityJudge {
     return !isProven(form) && (yield* feasible.isInfeasible()) ? undefined : form;
   }
 
-  /**
-   * Whether the unproven terms hold a product that linearisation can remove. A general integer
-   * factor must be expanded in binaries, which is costly, so `assumeConvex` spares that.
-   */
+  /** Whether the unproven terms hold a product that linearisation can remove. */
   private mustRewriteProducts(unproven: Affine): boolean {
-    const { countOf } = this;
-    const { nodes } = this.graph;
     return this.defersProducts &&
-      (hasTwoValuedFactor(nodes, unproven, (j) => countOf(j) === 2) ||
-        (!this.assumeConvex && hasIntegerFactor(nodes, unproven, countOf)));
+      hasTwoValuedFactor(this.graph.nodes, unproven, (j) => this.countOf(j) === 2);
   }
 
   /**

@@ -6,7 +6,7 @@
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { SUM_ERROR } from "../../base/rounding.ts";
-import { DISCARD_MARGIN, ROW_ROUNDING } from "../../base/tolerances.ts";
+import { DISCARD_MARGIN, EVALUATION_ERROR, ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type Affine, isConstant } from "../../expr/graph/affine.ts";
 import { type ColumnMap, ColumnRewriter, keeping } from "../../problem/column_map.ts";
 import { clamp } from "../../problem/domain.ts";
@@ -63,8 +63,8 @@ export function applyChanges(program: Program, changes: Changes): Program | unde
   }
   const rows = oldRows.map((oldRow) => {
     const row = rewrittenRow(rewriter, oldRow);
-    if (!definitions) return row;
-    return withoutResidue(row, DISCARD_MARGIN * rewriter.constantSize, newLower, newUpper);
+    const error = (definitions ? DISCARD_MARGIN : EVALUATION_ERROR) * rewriter.constantSize;
+    return withoutResidue(row, error, newLower, newUpper);
   });
   const atoms: Atom[] = [];
   for (
@@ -135,15 +135,17 @@ function pinnedAfter(wasPinned: Uint8Array, { kept, places, definitions }: Colum
 
 /**
  * Drops each term of a row whose magnitude stays within `error` over the bounds, and widens the
- * limits to make up for it. A substitution can leave a coefficient that is only rounding error, and
- * if that ended up alone in its row, it would become a false bound on its column.
+ * limits to make up for it. A substitution can leave a coefficient that is only rounding error, and a
+ * column that is fixed to rounding can hide a term as small. If such a term ended up alone in its row, it
+ * would become a false bound on its column.
  */
-function withoutResidue(
+export function withoutResidue(
   row: LinearRow,
   error: number,
-  lower: Float64Array,
-  upper: Float64Array,
+  lower: ArrayLike<number>,
+  upper: ArrayLike<number>,
 ): LinearRow {
+  if (!error) return row;
   const sizes = row.ids.map((j, k) =>
     Math.abs(row.coefficients[k]) * Math.max(-lower[j], upper[j])
   );

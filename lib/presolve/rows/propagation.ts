@@ -294,6 +294,8 @@ export class Propagator implements Box {
 
     const low = this.lower[j];
     const high = this.upper[j];
+    // A term whose whole range is lost in the row's rounding may be just what another was fixed without.
+    if (Math.abs(coefficient) * (high - low) <= EVALUATION_ERROR * magnitude) return true;
     if (!isWorthTightening(low, high, from + (slack - tolerance) / coefficient, coefficient)) {
       return true;
     }

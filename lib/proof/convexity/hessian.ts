@@ -159,12 +159,16 @@ class HessianProof {
     const value = expansion.ofNodes(this.terms);
     const gradient = box.map((_, k) => derivative(value, k));
     const hessian = gradient.map((slope) => box.map((_, k) => derivative(slope, k)));
+    const minors: Polynomial[] = [];
     // The bits of `subset` select the rows and columns of a principal minor.
     for (let subset = 1; subset < 2 ** box.length; subset++) {
       const kept = (_: unknown, k: number): boolean => (subset >> k & 1) === 1;
       const minor = determinant(hessian.filter(kept).map((row) => row.filter(kept)));
-      if (!(yield* signs.holds(minor))) throw new NoProof();
+      if (signs.isNegativeAtSample(minor)) throw new NoProof();
+      minors.push(minor);
     }
+    // The proof of one minor may be long, so none begins until all have passed the samples.
+    for (const minor of minors) if (!(yield* signs.holds(minor))) throw new NoProof();
     return { expansion, gradient };
   }
 

@@ -20,6 +20,7 @@
  * What is convex only as a whole is wrapped in a `convexSum` node, so that later code cuts it as
  * one term. A curvature is 1 for convex, and -1 for concave.
  */
+import { MAX_FAILURES } from "../../base/budgets.ts";
 import { STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
 import {
@@ -133,7 +134,7 @@ export class ConvexityProver {
   }
 
   /** Applies the composition rules to each term, and factors the quadratic part. */
-  private *byRules(sum: Affine, lifter: Lifter | null): Task<ConvexForm> {
+  *byRules(sum: Affine, lifter: Lifter | null): Task<ConvexForm> {
     const proven = new SumBuilder();
     const unproven = new SumBuilder();
     const covers: NonNullable<ConvexForm["lifted"]>[] = [];
@@ -264,7 +265,7 @@ export class ConvexityProver {
     }
     // No rule sees through more than `MAX_RECURSION_DEPTH` unproven nodes, and each attempt would
     // walk their chain.
-    const isHopeless = this.failedDepthBelow(id) > MAX_RECURSION_DEPTH;
+    const isHopeless = this.failedDepthBelow(id) > MAX_FAILURES;
     const proven = isHopeless ? undefined : (yield* this.compose(id)) ?? this.byCompoundRules(id);
     if (!proven) this.failedDepths.set(id, this.failedDepthBelow(id) + 1);
     this.known.set(id, proven);

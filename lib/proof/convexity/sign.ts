@@ -10,7 +10,7 @@
  * on it and is not negative on the face where its minimum lies. The numbers below limit effort
  * only.
  */
-import { SMALL_SAMPLE } from "../../base/budgets.ts";
+import { MIN_PROGRESS, SMALL_SAMPLE } from "../../base/budgets.ts";
 import { seededRandom } from "../../base/random.ts";
 import { finish, STEPS_PER_PAUSE, type Task } from "../../base/task.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
@@ -71,7 +71,7 @@ export class SignProver {
   /** Whether a polynomial is proven to be at least 0 throughout, or with `isStrict`, above 0. */
   *holds(polynomial: Polynomial, isStrict = false): Task<boolean> {
     if (this.isEnclosureSigned(polynomial, this.box, isStrict)) return true;
-    if (this.samples.some((point) => this.range(polynomial, point)[1] < 0)) return false;
+    if (this.isNegativeAtSample(polynomial)) return false;
     // Multiplying out shows what cancels, but can make a long sum that loses digits far from 0. So
     // both forms are tried.
     const cleared = unlessNoProof(() => this.cleared(polynomial));
@@ -79,6 +79,11 @@ export class SignProver {
     if (cleared && cleared.length > FEW_TERMS * polynomial.length) forms.reverse();
     for (const form of forms) if (yield* this.subdivide(form, isStrict)) return true;
     return false;
+  }
+
+  /** A quick test that refutes most false claims of a sign. */
+  isNegativeAtSample(polynomial: Polynomial): boolean {
+    return this.samples.some((point) => this.range(polynomial, point)[1] < 0);
   }
 
   /** Pseudo-random points all over the box, as cells of no width. */
@@ -155,8 +160,10 @@ export class SignProver {
     const depth = this.box.length === 1 ? MAX_DERIVATIVE_ORDER : 1;
     // The widest cells come first, so that a negative part is found before an edge is refined.
     const cells = [{ cell: this.box, turn: 0 }];
-    // Each attempt may use half of the budget that is left.
-    const limit = (this.effort.work + MAX_WORK) / 2;
+    // Each attempt may use half of the budget that is left. The strict sign of a base is plain or else
+    // false at a single point, as at the apex of a norm, which no subdivision finds.
+    const limit = this.effort.work +
+      (MAX_WORK - this.effort.work) * (isStrict ? MIN_PROGRESS : 0.5);
     for (const [count, { cell, turn }] of cells.entries()) {
       if (count % STEPS_PER_PAUSE === STEPS_PER_PAUSE - 1) yield;
       if (this.holdsOn(polynomial, cell, isStrict, depth)) continue;

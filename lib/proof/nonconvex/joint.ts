@@ -4,6 +4,7 @@
  * its interval range, its value once its arguments are fixed, and any curvature that it declares.
  */
 import { lowerHullSlopes } from "../../algebra/dense/lower_hull.ts";
+import { LARGE_SAMPLE } from "../../base/budgets.ts";
 import { extent } from "../../base/lists.ts";
 import { DISCARD_MARGIN } from "../../base/tolerances.ts";
 import type { JointFunction, Params } from "../../expr/functions/entry.ts";
@@ -51,32 +52,41 @@ export class Joint implements TermMathematics {
 
   /**
    * A facet of the hull of the points. Without them, a tangent on the side that the function curves
-   * away from, and on the other a secant in one argument.
+   * away from. On the other side, a plane that clears the box's vertices clears all between them.
    */
   estimate(box: ArgumentBox, u: Float64Array, side: number, slopes: Float64Array): number {
     const { fn, arity, params } = this;
     const over = this.intervalsOf(box);
-    const points = this.allowedPoints(over);
-    if (points?.length) {
+    const curvature = fn.curvature(over, params);
+    const listed = this.allowedPoints(over);
+    const points = listed?.length
+      ? listed
+      : curvature === -side
+      ? this.verticesOf(over)
+      : undefined;
+    if (points) {
       slopes.set(lowerHullSlopes(points, u, side).map((slope) => side * slope));
       const intercepts = points.map((point) =>
         interceptThrough(point, point[arity], slopes, arity, side)
       );
       return extent(intercepts)[side > 0 ? 0 : 1];
     }
-    const curvature = fn.curvature(over, params);
+    if (curvature !== side) return NaN;
+    const at = Float64Array.from(over, ([low, high], k) => clamp(u[k], low, high));
+    return interceptThrough(at, this.evaluate(at, slopes), slopes, arity, side);
+  }
+
+  /** Each vertex of a box, followed by the value there. Nothing if there are many, or one has no value. */
+  private verticesOf(over: readonly Interval[]): Float64Array[] | undefined {
     const free = freeArguments(over);
-    if (!curvature || (curvature !== side && free.length !== 1)) return NaN;
-    if (curvature === side) {
-      const at = Float64Array.from(over, ([low, high], k) => clamp(u[k], low, high));
-      return interceptThrough(at, this.evaluate(at, slopes), slopes, arity, side);
-    }
-    const [k] = free;
-    const [atLower, atUpper] = [box.lower, box.upper].map((end) => fn.value(end, arity, params));
-    slopes.fill(0, 0, arity);
-    slopes[k] = (atUpper - atLower) / (box.upper[k] - box.lower[k]);
-    const rounding = DISCARD_MARGIN * Math.abs(atUpper);
-    return interceptThrough(box.lower, atLower, slopes, arity, side) - side * rounding;
+    if (2 ** free.length > LARGE_SAMPLE) return undefined;
+    const vertices = Array.from({ length: 2 ** free.length }, (_, bits) => {
+      const vertex = Float64Array.from([...over.map(([low]) => low), 0]);
+      free.forEach((k, bit) => vertex[k] = over[k][bits >> bit & 1]);
+      vertex[this.arity] = this.fn.value(vertex, this.arity, this.params);
+      return vertex;
+    });
+    return vertices.every((vertex) => vertex.every(Number.isFinite)) ? vertices : undefined;
   }
 
   /**

@@ -52,7 +52,7 @@ const ATTEMPTS: readonly Attempt[] = [
   { dualTolerance: 1e-12, perturbation: 1e-10, maxLoss: Infinity },
 ];
 /** A pivot below this size is taken only from new factors, when there is no other. */
-const SAFE_PIVOT = 1e-7;
+export const SAFE_PIVOT = 1e-7;
 /**
  * The row and the column both give the pivot. If they differ by this share, the factors have
  * decayed.
@@ -206,7 +206,7 @@ export class DualSimplex extends Basis {
   private *runAttempt(cutoff: number, callerLimit: number): Task<LpStatus> {
     const maxIterations = this.settings.simplex.iterationLimitPerVariable * this.size;
     const ownLimit = this.pivots + maxIterations;
-    let repairsLeft = maxIterations;
+    let repairsLeft = Math.min(maxIterations, callerLimit - this.pivots);
     let stopAt = cutoff;
     while (true) {
       const status = this.iterate(stopAt, Math.min(callerLimit, ownLimit), false);

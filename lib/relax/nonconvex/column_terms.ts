@@ -89,6 +89,7 @@ export class ColumnTerms {
    * difference of that sign, and NaN if the function has no value there.
    */
   excessAt(term: ColumnTerm, z: Float64Array, region: Region): number {
+    if (Number.isNaN(term.direction)) return 0;
     const excess = this.evaluate(term, z, region) - valueWithin(term.result, z, region);
     if (!Number.isFinite(excess)) return NaN;
     return term.direction * excess < 0 ? 0 : excess;

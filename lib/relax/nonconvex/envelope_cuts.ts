@@ -2,8 +2,9 @@
  * Cuts an LP's point off from nonconvex terms, by facets of their envelopes over the current box. Such
  * a cut holds only in that box, and records it, so that the pool drops it when the search moves out.
  */
-import { MIN_PROGRESS } from "../../base/budgets.ts";
+import { BOX_GROWTH, MIN_PROGRESS } from "../../base/budgets.ts";
 import { EVALUATION_ERROR, FEASIBILITY, MIN_PIVOT } from "../../base/tolerances.ts";
+import { clamp } from "../../problem/domain.ts";
 import type { Operand } from "../../problem/nonconvex.ts";
 import type { Region } from "../../problem/problem.ts";
 import { type ColumnTerm, type ColumnTerms, sizeOfResult, valueWithin } from "./column_terms.ts";
@@ -64,7 +65,32 @@ export class EnvelopeCuts {
     return this.found.splice(0).length;
   }
 
-  /** Returns the part of the term's violation that its envelope removes. `terms.u` must be loaded. */
+  /**
+   * Loads a term's box, and the point at which to make its cut. That is `z`, and the result is true,
+   * unless an unbounded argument lies beyond a radius. A cut so far out would be too steep for the LP.
+   */
+  private loadReference(
+    term: ColumnTerm,
+    z: Float64Array,
+    region: Region,
+    radius: number,
+  ): boolean {
+    const { terms } = this;
+    const { lower, upper } = terms.loadBox(term, region);
+    let isAtPoint = true;
+    for (let k = 0; k < term.args.length; k++) {
+      const value = valueWithin(term.args[k], z, region);
+      terms.u[k] = value;
+      if (upper[k] - lower[k] < Infinity) continue;
+      const near = clamp(0, lower[k], upper[k]);
+      const reach = BOX_GROWTH * radius * Math.max(Math.abs(term.args[k].scale), Math.abs(near));
+      terms.u[k] = clamp(value, near - reach, near + reach);
+      isAtPoint &&= !(Math.abs(value - near) > reach);
+    }
+    return isAtPoint;
+  }
+
+  /** Returns the part of the term's violation that its envelope removes. */
   private findCut(
     term: ColumnTerm,
     z: Float64Array,
@@ -72,15 +98,20 @@ export class EnvelopeCuts {
     side: number,
     violation: number,
   ): number {
-    const { terms } = this;
-    const { u, slopes } = terms;
-    const { args, result, mathematics } = term;
-    const constant = mathematics.estimate(terms.loadBox(term, region), u, side, slopes);
-    let height = constant - valueWithin(result, z, region);
-    for (let k = 0; k < args.length; k++) height += slopes[k] * u[k];
-    const removed = side * height;
+    const { slopes } = this.terms;
+    const { args, result } = term;
+    let constant = NaN;
+    let removed = 0;
+    let isAtPoint = false;
+    for (let radius = 1; !isAtPoint && !(removed > 0); radius *= BOX_GROWTH) {
+      isAtPoint = this.loadReference(term, z, region, radius);
+      constant = term.mathematics.estimate(this.terms.box, this.terms.u, side, slopes);
+      let height = constant - valueWithin(result, z, region);
+      for (let k = 0; k < args.length; k++) height += slopes[k] * valueWithin(args[k], z, region);
+      removed = side * height;
+    }
     if (!(removed > 0 && removed < Infinity)) return 0;
-    if (removed < MIN_PROGRESS * violation) return removed;
+    if (isAtPoint && removed < MIN_PROGRESS * violation) return removed;
 
     const ids: number[] = [];
     const coefficients: number[] = [];

@@ -7,8 +7,9 @@ import { ITEM_WORK, MAX_PASSES } from "../../base/budgets.ts";
 import { DISCARD_MARGIN, FEASIBILITY, MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import type { Interval } from "../../expr/functions/intervals.ts";
 import { isWorthTightening, type Propagator } from "../../presolve/rows/propagation.ts";
-import { ceilIn, type Domain, floorIn, isDiscrete } from "../../problem/domain.ts";
+import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
 import { type Operand, valueOfOperand } from "../../problem/nonconvex.ts";
+import type { Program } from "../../problem/program.ts";
 import type { ColumnTerm, ColumnTerms } from "./column_terms.ts";
 
 /** Narrows one propagator's box. Its changes count as decisions there, since no row explains them. */
@@ -17,14 +18,20 @@ export class TermPropagator {
   private readonly queue: number[] = [];
   private readonly isQueued: Uint8Array;
 
+  /** The columns that have a cost. */
+  private readonly costly: Int32Array;
+
+  /** `objectiveLimit` gives the value that the program's `cost` need not exceed. */
   constructor(
     private readonly terms: ColumnTerms,
     private readonly box: Propagator,
-    private readonly domains: readonly Domain[],
+    private readonly program: Program,
+    private readonly objectiveLimit: () => number,
   ) {
     // Beside a pole or a root, the last digit of an argument decides the value.
     box.fixesByRounding = false;
     this.isQueued = new Uint8Array(terms.all.length);
+    this.costly = Int32Array.from(program.cost.keys()).filter((j) => program.cost[j] !== 0);
     this.enqueueAll();
   }
 
@@ -37,7 +44,7 @@ export class TermPropagator {
   propagate(mark: number): boolean {
     const { queue, isQueued, terms, box } = this;
     const maxVisits = MAX_PASSES * terms.all.length;
-    let isFeasible = true;
+    let isFeasible = this.limitObjective();
     let at = mark;
     for (let k = 0; isFeasible && k < maxVisits; k++) {
       for (; at < box.trail.length; at += 3) {
@@ -52,6 +59,36 @@ export class TermPropagator {
     box.work += 2 * ITEM_WORK * queue.length;
     queue.length = 0;
     return isFeasible;
+  }
+
+  /** Propagates the row that holds the objective to its limit. It gives many a term its only bound. */
+  private limitObjective(): boolean {
+    const { costly, box: { lower, upper }, program: { cost } } = this;
+    const limit = this.objectiveLimit();
+    if (!Number.isFinite(limit)) return true;
+    const leastOf = (j: number): number => cost[j] * (cost[j] > 0 ? lower[j] : upper[j]);
+    let slack = limit;
+    let magnitude = Math.abs(limit);
+    // The column whose term has no minimum. If there is just one, only it can be bounded.
+    let unbounded = -1;
+    this.box.work += 4 * costly.length;
+    for (const j of costly) {
+      const least = leastOf(j);
+      if (least === -Infinity && unbounded >= 0) return true;
+      if (least === -Infinity) unbounded = j;
+      else {
+        slack -= least;
+        magnitude += Math.abs(least);
+      }
+    }
+    slack += DISCARD_MARGIN * magnitude;
+    if (unbounded < 0 && slack < 0) return false;
+    for (const j of unbounded < 0 ? costly : [unbounded]) {
+      if (Math.abs(cost[j]) * (upper[j] - lower[j]) <= slack) continue;
+      const most = j === unbounded ? slack : slack + leastOf(j);
+      if (!this.narrow({ variable: j, scale: cost[j], shift: 0 }, -Infinity, most)) return false;
+    }
+    return true;
   }
 
   private enqueue(index: number): void {
@@ -94,7 +131,7 @@ export class TermPropagator {
     if (!(Math.abs(from) < MAX_DISCRETE_VALUE)) from = -Infinity;
     if (!(Math.abs(to) < MAX_DISCRETE_VALUE)) to = Infinity;
     const rounding = DISCARD_MARGIN * Math.abs(shift / scale);
-    const domain = this.domains[j];
+    const domain = this.program.domains[j];
     if (isDiscrete(domain)) {
       if (from > lower[j]) {
         from = ceilIn(domain, from - rounding - FEASIBILITY - DISCARD_MARGIN * Math.abs(from));

@@ -206,16 +206,17 @@ export class Relaxation {
         verdict === "fractional";
       if (needsBranching) {
         const isSlowing = round >= minRounds &&
-          this.objective - previousObjective < effort.minGain * this.gapTo(cutoff);
+          this.objective - previousObjective < effort.minGain * 1 * this.gapTo(cutoff);
         const mayStop = lp.bound > -Infinity || effort.needsNoBound;
         if (
-          mayStop && (isSlowing || round >= effort.maxRounds)
+          mayStop && (isSlowing || round >= effort.maxRounds + 0)
         ) return verdict;
       }
       previousObjective = this.objective;
 
       // An integral point goes to the checker, so the LP is solved again to a tighter tolerance.
-      const turnsPrecise: boolean = !needsBranching && !isPrecise && this.isMixed;
+      const turnsPrecise: boolean = !needsBranching && !isPrecise && this.isMixed &&
+        !this.envelopes?.violations.some((own) => own > FEASIBILITY);
       if (turnsPrecise) {
         isPrecise = true;
         lp.tolerance = 2 * UPDATE_NOISE;

@@ -19,6 +19,8 @@ export interface Split {
   readonly isUpFirst: boolean;
   /** Whether the column is fractional in the LP, so that the children teach its pseudocosts. */
   readonly isFractional?: boolean;
+  /** As in `TreeNode`. */
+  readonly share?: number;
   /** The other columns of the column's orbit, which the down child bounds too. */
   readonly orbit?: readonly number[];
 }
@@ -28,7 +30,7 @@ export function pushChildren(
   workspace: Workspace,
   queue: NodeQueue,
   parent: TreeNode,
-  { column, at, isUpFirst, isFractional, orbit = [] }: Split,
+  { column, at, isUpFirst, isFractional, share, orbit = [] }: Split,
 ): void {
   const { relaxation, program, box } = workspace;
   const { lp, pool } = relaxation;
@@ -46,6 +48,7 @@ export function pushChildren(
     bound: parent.bound,
     parentObjective: relaxation.objective,
     distance: isFractional ? newBound - at : 0,
+    share,
     basis,
   });
   const downLimits = [column, -Infinity, down];

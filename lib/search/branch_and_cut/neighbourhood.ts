@@ -61,7 +61,7 @@ export function neighbourhoodSearch(
       yield* early
         ? searchHastily(subMip, budget, relaxation.objective)
         : searchTree(subMip, budget);
-      return setupWork + (presolved.probingWork ?? 0) + subMip.work;
+      return setupWork + (presolved.probingWork ?? 0) + subMip.totalWork;
     },
   };
 }
@@ -77,8 +77,8 @@ function treeOf(subMip: Workspace, reliability: number): TreeSearch {
 function* searchTree(subMip: Workspace, budget: number): Task<void> {
   const tree = treeOf(subMip, 1);
   yield* tree.run(() => tree.nodeCount > 0);
-  const maxWork = subMip.work + budget;
-  yield* tree.run(() => subMip.work > maxWork);
+  const maxWork = subMip.totalWork + budget;
+  yield* tree.run(() => subMip.totalWork > maxWork);
 }
 
 /**
@@ -91,11 +91,11 @@ function* searchHastily(subMip: Workspace, budget: number, mainObjective: number
     yield* new Diver(subMip, true).run(budget);
   }
   const tree = treeOf(subMip, 0);
-  const maxWork = subMip.work + budget;
+  const maxWork = subMip.totalWork + budget;
   yield* tree.run(() => {
-    const { cutoff, work, settings } = subMip;
+    const { cutoff, totalWork, settings } = subMip;
     const maxGain = cutoff - tree.openBound();
-    return work > maxWork || maxGain < settings.minGapClosed * (cutoff - mainObjective);
+    return totalWork > maxWork || maxGain < settings.minGapClosed * (cutoff - mainObjective);
   });
 }
 

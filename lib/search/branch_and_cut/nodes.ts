@@ -22,6 +22,8 @@ export interface TreeNode {
   readonly parentObjective: number;
   /** The signed distance by which the branching moves column `limits[0]`, or 0 if no pseudocost applies. */
   readonly distance: number;
+  /** Set if the branching was for nonconvex terms: its column's share of their violation. */
+  readonly share?: number;
   /** The parent's optimal basis, until the node is solved. */
   basis?: StoredBasis;
 }

@@ -11,7 +11,6 @@ import type { Region } from "../../problem/problem.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { fixByReducedCosts } from "../node/fixing.ts";
 import { roundDiscrete, splitPoint, widestVariable } from "../node/leaves.ts";
-import { solveLocally } from "../node/local_solves.ts";
 import { ReliabilityBrancher } from "../node/reliability.ts";
 import type { RootFixing } from "../node/root_fixing.ts";
 import type { Workspace } from "../node/workspace.ts";
@@ -164,19 +163,23 @@ export class TreeSearch {
         if (outcome === "solve again") continue;
         if (outcome) return outcome;
       }
-      const outcome = verdict === "fractional"
+      const outcome = verdict === "fractional" && !this.spatial?.brancher.hasUnboundedViolation()
         ? yield* this.branch(node, resolves < MAX_PASSES)
-        : yield* this.handleIntegralPoint(node, verdict === "integral");
+        : yield* this.handleIntegralPoint(node, verdict !== "failed", resolves < MAX_PASSES);
       if (outcome !== "solve again") return outcome;
     }
   }
 
   /** Credits the rise from the parent's objective to the branching that made the node. */
   private updatePseudocost(node: TreeNode, objective: number): void {
-    if (!node.distance) return;
     const { pseudocosts, cutoff } = this.workspace;
-    const gain = Math.min(objective, cutoff) - node.parentObjective;
-    pseudocosts.update(node.limits[0], node.distance, gain);
+    const { limits, distance, share, parentObjective } = node;
+    const gain = Math.min(objective, cutoff) - parentObjective;
+    if (distance) pseudocosts.update(limits[0], distance, gain);
+    if (!share) return;
+    const gap = cutoff < Infinity ? cutoff - parentObjective : Math.abs(parentObjective);
+    const closed = clamp(gain / gap || 0, 0, 1);
+    this.spatial!.brancher.observe(limits[0], limits[1] > -Infinity, share, closed);
   }
 
   /** A child of the last node starts from the basis at hand, and any other node from its parent's. */
@@ -260,7 +263,11 @@ export class TreeSearch {
    * Handles a node with no fractional column: its LP is integral, or has failed. The point is rounded
    * and offered. If that does not prune the node, the search branches on a column that is not fixed.
    */
-  private *handleIntegralPoint(node: TreeNode, isLpSolved: boolean): Task<Outcome> {
+  private *handleIntegralPoint(
+    node: TreeNode,
+    isLpSolved: boolean,
+    mayResolve: boolean,
+  ): Task<Outcome> {
     const { workspace, role, queue } = this;
     const { box, relaxation } = workspace;
     const { domains } = workspace.program;
@@ -271,7 +278,7 @@ export class TreeSearch {
     if (this.prunesByBound(node)) return "pruned";
     if (isLpSolved && workspace.constraintRows.separate()) return "solve again";
     const outcome = this.spatial &&
-      (yield* this.branchSpatially(node, this.spatial, z, isLpSolved));
+      (yield* this.branchSpatially(node, this.spatial, z, isLpSolved, mayResolve));
     if (outcome) return outcome;
     const j = widestVariable(relaxation.discrete, box);
     if (j < 0) {
@@ -309,12 +316,17 @@ export class TreeSearch {
     spatial: SpatialSearch,
     z: Float64Array,
     isLpSolved: boolean,
+    mayResolve: boolean,
   ): Task<Outcome | undefined> {
     const { workspace } = this;
     const { relaxation, box, dualBound } = workspace;
+    const { isSettledByDiscrete } = workspace.context.incumbents;
+    if (isSettledByDiscrete && widestVariable(relaxation.discrete, box) < 0) return "finished";
     if (isLpSolved) yield* spatial.seekPoint(z);
     if (this.prunesByBound(node) || spatial.closesByKnownPoint(z, node.bound)) return "pruned";
+    const mark = box.trail.length;
     if (isLpSolved && !this.applyReducedCosts(node)) return "pruned";
+    const hasNarrowed = box.trail.length > mark;
     const branch = spatial.branchFor(node.bound, isLpSolved);
     if (branch && branch !== "diverges") {
       pushChildren(workspace, this.queue, node, {
@@ -323,12 +335,15 @@ export class TreeSearch {
       });
       return "finished";
     }
+    // The new bounds may have left the LP's point behind, or fixed the last discrete column.
+    if (!branch && hasNarrowed && mayResolve) return "solve again";
     if (!branch && widestVariable(relaxation.discrete, box) >= 0) {
-      return this.role.abandonsDiverging(z, node.bound, isLpSolved) ? "finished" : undefined;
+      // Columns that only encode the model may be as large as they like.
+      const ignoresContinuous = isLpSolved || isSettledByDiscrete;
+      return this.role.abandonsDiverging(z, node.bound, ignoresContinuous) ? "finished" : undefined;
     }
-    // Propagation may have just fixed the last discrete column.
-    if (!branch && !workspace.isMixed) return "solve again";
-    if (!branch) workspace.addSideWork(yield* solveLocally(workspace, z));
+    if (!branch && isSettledByDiscrete) return "solve again";
+    if (!branch) node.bound = Math.max(node.bound, yield* spatial.finishLeaf(z));
     if (this.prunesByBound(node) || spatial.closesByKnownPoint(z, node.bound)) return "pruned";
     dualBound.recordUnresolved(node.bound);
     return "finished";

@@ -144,7 +144,7 @@ export function* finishLeaf(
 }
 
 /** The problem's bounds with the discrete variables fixed as in `x`, and the indicators that this activates applied. */
-function leafBounds(problem: Problem, x: Float64Array): Region {
+export function leafBounds(problem: Problem, x: Float64Array): Region {
   const fixed = (bounds: Float64Array): Float64Array =>
     bounds.map((bound, j) => isDiscrete(problem.domains[j]) ? x[j] : bound);
   const lower = fixed(problem.lower);

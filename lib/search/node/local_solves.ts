@@ -26,7 +26,7 @@ export function* solveLocally(workspace: Workspace, z: Float64Array): Task<numbe
   const reduced = fixed && (yield* presolve(fixed, true));
   if (!reduced) return setupWork;
   const solve = new LocalSolve(reduced, new ColumnTerms(problem.nonconvex!.terms, reduced));
-  yield* solve.run(inColumnsOf(reduced, program, z), incumbents.cutoff, (point) => {
+  yield* solve.run(inColumnsOf(reduced, program, z), incumbents.worst, (point) => {
     const { source } = trace;
     trace.source = "local solve";
     const objective = incumbents.offer(postsolvePoint(reduced, point));
@@ -42,7 +42,7 @@ function boundsWithDiscreteFixed(
   z: Float64Array,
 ): Region | undefined {
   const box = new Propagator(program, program.domains, program.rows);
-  const terms = new TermPropagator(relaxation.envelopes!.terms, box, program.domains);
+  const terms = new TermPropagator(relaxation.envelopes!.terms, box, program, () => Infinity);
   for (const j of relaxation.discrete) {
     const value = nearestIn(program.domains[j], z[j]);
     if (!box.narrow(j, value, value)) return undefined;

@@ -65,7 +65,7 @@ export class Workspace {
       this.box,
       this.relaxation.discrete.length,
       this.settings,
-      terms && new TermPropagator(terms, this.box, domains),
+      terms && new TermPropagator(terms, this.box, program, () => this.objectiveLimit()),
     );
     this.pseudocosts = new Pseudocosts(domains.length);
   }
@@ -80,6 +80,11 @@ export class Workspace {
    */
   get fixableColumns(): Int32Array {
     return this.isMixed ? this.relaxation.nodeColumns : this.relaxation.discrete;
+  }
+
+  /** Whether what is pruned here counts towards the result's dual bound. */
+  get proves(): boolean {
+    return this.dualBound === this.context.incumbents.dualBound;
   }
 
   /** The number of the program's rows and columns. */
@@ -99,7 +104,21 @@ export class Workspace {
 
   /** `work`, with that of sub-MIPs and all other side work. The scheduler charges the engine for this. */
   get totalWork(): number {
-    return this.work + this.sideWork + (this.subMip?.work ?? 0);
+    return this.work + this.sideWork + (this.subMip?.totalWork ?? 0);
+  }
+
+  /**
+   * The limit, in the LP's units, to which bound tightening may hold the objective. What lies above is
+   * recorded as pruned. In a discrete problem that is only the ties, so that its proof leaves no gap.
+   */
+  objectiveLimit(): number {
+    const { cutoff, dualBound, context } = this;
+    const { tieLevel } = context.incumbents.dualBound;
+    const keepsGap = context.incumbents.isSettledByDiscrete && tieLevel < Infinity &&
+      cutoff > -Infinity;
+    const level = keepsGap ? Math.max(cutoff, tieLevel) : cutoff;
+    dualBound.recordPruned(level);
+    return this.relaxation.toLpUnits(level);
   }
 
   /** Counts work that was done outside the LP and the propagator. */
@@ -109,7 +128,7 @@ export class Workspace {
 
   /** A workspace for a sub-MIP. It shares the incumbent, but what it prunes does not enter the dual bound. */
   startSubMip(program: Program): Workspace {
-    this.addSideWork((this.subMip?.work ?? 0) + (program.probingWork ?? 0));
+    this.addSideWork((this.subMip?.totalWork ?? 0) + (program.probingWork ?? 0));
     this.subMip = new Workspace(this.context, program, new DualBound());
     return this.subMip;
   }

@@ -3,12 +3,11 @@
  * argument of a nonconvex term is minimised and maximised over the relaxation, with the objective held
  * below the cutoff. The new bounds are the LPs' certified ones, and they tighten the envelopes.
  */
-import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { MAX_PASSES, MIN_PROGRESS } from "../../base/budgets.ts";
+import { MAX_TRIES, MIN_PROGRESS } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { FEASIBILITY, MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { ceilIn, floorIn, isDiscrete } from "../../problem/domain.ts";
-import { DualSimplex } from "../../relax/lp/dual_simplex.ts";
+import { PrimalSimplex } from "../../relax/lp/primal_simplex.ts";
 import type { Workspace } from "../node/workspace.ts";
 
 /** What a pass has found. */
@@ -47,14 +46,9 @@ export function* tightenByLps(
     const j = end >> 1;
     const sign = end & 1 ? -1 : 1;
     cost[j] = sign;
-    lp.isStale = true;
-    let status = yield* lp.solve(Infinity);
-    for (let pass = 0; status === "optimal" && pass < MAX_PASSES / 2; pass++) {
-      if (lp.bound > -Infinity || !lp.relaxArtificialBounds()) break;
-      status = yield* lp.solve(Infinity);
-    }
+    const status = yield* lp.solveForNewCosts(MAX_TRIES);
     cost[j] = 0;
-    if (lp.bound === Infinity) return { limits, gain: Infinity, work: lp.work };
+    if (status === "infeasible") return { limits, gain: Infinity, work: lp.work };
     if (status !== "optimal" || !(Math.abs(lp.bound) < MAX_DISCRETE_VALUE)) continue;
     // A margin keeps the LPs that follow from being infeasible by their own tolerance.
     const value = sign * (lp.bound - FEASIBILITY * Math.max(1, Math.abs(lp.bound)));
@@ -74,11 +68,11 @@ export function* tightenByLps(
 }
 
 /** A copy of the relaxation's LP with no costs, and with a row that keeps the objective below the cutoff. */
-function lpBelowCutoff(workspace: Workspace): DualSimplex {
-  const { program, relaxation, dualBound, isMixed, cutoff } = workspace;
+function lpBelowCutoff(workspace: Workspace): PrimalSimplex {
+  const { program, relaxation } = workspace;
   const { lp: source, pool } = relaxation;
   const count = program.cost.length;
-  const lp = new DualSimplex(
+  const lp = new PrimalSimplex(
     new Float64Array(count),
     source.lower.subarray(0, count),
     source.upper.subarray(0, count),
@@ -89,19 +83,16 @@ function lpBelowCutoff(workspace: Workspace): DualSimplex {
     lp.addRow(ids, coefficients, ids.length, -Infinity, limit);
   }
   lp.statuses.set(source.statuses.subarray(0, source.size));
-  if (cutoff === Infinity) return lp;
-  // Without continuous variables only ties are cut off, so that the proof leaves no gap.
-  const level = isMixed || dualBound.tieLevel === Infinity
-    ? cutoff
-    : Math.max(cutoff, dualBound.tieLevel);
   const ids = Array.from(program.cost.keys()).filter((j) => program.cost[j] !== 0);
-  const row: LinearRow = {
-    ids,
-    coefficients: ids.map((j) => program.cost[j]),
-    lower: -Infinity,
-    upper: relaxation.toLpUnits(level),
-  };
-  if (ids.length) lp.addRow(row.ids, row.coefficients, ids.length, row.lower, row.upper);
-  dualBound.recordPruned(level);
+  const limit = workspace.objectiveLimit();
+  if (ids.length && Number.isFinite(limit)) {
+    lp.addRow(
+      ids,
+      ids.map((j) => program.cost[j]),
+      ids.length,
+      -Infinity,
+      limit,
+    );
+  }
   return lp;
 }

@@ -16,6 +16,8 @@ import type { Workspace } from "../node/workspace.ts";
 export interface SpatialBranch {
   readonly column: number;
   readonly at: number;
+  /** The column's share of the node's violation. It is absent if the LP did not guide the choice. */
+  readonly share?: number;
 }
 
 /** The spatial branching rule of one tree. */
@@ -25,11 +27,23 @@ export class SpatialBrancher {
   /** By continuous column of a discrete problem: the discrete columns that determine it. */
   private readonly sources = new Map<number, number[]>();
   private readonly rootBox: Region;
+  /** The discrete columns of arguments that are unbounded at the root. */
+  private readonly unbounded: Int32Array;
+  /**
+   * By direction, 2·column for the down child: a running mean of the share of the gap that a branching has
+   * closed, over the column's share of the violation. It is NaN until there has been one.
+   */
+  private readonly yields: Float64Array;
+  private meanYield = 1;
 
   constructor(private readonly workspace: Workspace, private readonly envelopes: EnvelopeCuts) {
     const { program, context, isMixed } = workspace;
     this.scores = new Float64Array(program.cost.length);
+    this.yields = new Float64Array(2 * program.cost.length).fill(NaN);
     this.rootBox = workspace.copyOfBounds();
+    this.unbounded = envelopes.terms.argumentColumns.filter((j) =>
+      isDiscrete(program.domains[j]) && this.rootBox.upper[j] - this.rootBox.lower[j] === Infinity
+    );
     if (isMixed) return;
     const { firstAuxiliary, sources } = context.problem.nonconvex!;
     sources.forEach((variables, k) => {
@@ -38,6 +52,33 @@ export class SpatialBrancher {
       const columns = Array.from(variables).flatMap((variable) => imageOf(program, variable).ids);
       this.sources.set(j, columns.filter((column) => isDiscrete(program.domains[column])));
     });
+  }
+
+  /** Learns from a child of a branch that had this `share`, and that has closed a share of the gap. */
+  observe(column: number, isUp: boolean, share: number, closed: number): void {
+    const direction = 2 * column + Number(isUp);
+    const observed = Math.min(closed / share, 1);
+    const known = this.yields[direction];
+    this.yields[direction] = Number.isNaN(known) ? observed : known + 0.2 * (observed - known);
+    this.meanYield += 0.02 * (observed - this.meanYield);
+  }
+
+  private expectedYield(column: number): number {
+    const floor = 0.1 * this.meanYield + UPDATE_NOISE;
+    const of = (direction: number): number =>
+      floor +
+      (Number.isNaN(this.yields[direction]) ? 2 * this.meanYield : this.yields[direction]);
+    return (of(2 * column) * of(2 * column + 1)) ** 0.5;
+  }
+
+  /** Whether a term with an unbounded argument is violated. Branching on fractions could then go on for ever. */
+  hasUnboundedViolation(): boolean {
+    const { lower, upper } = this.workspace.box;
+    const { terms, gaps } = this.envelopes;
+    return this.unbounded.some((j) =>
+      upper[j] - lower[j] === Infinity &&
+      terms.termsOf[j]!.some((index) => gaps[index] > FEASIBILITY)
+    );
   }
 
   /** The branch for the relaxation's point. Nothing if no violated term has an argument left to divide. */
@@ -61,18 +102,31 @@ export class SpatialBrancher {
     const totalCost = violated.reduce((sum, { cost }) => sum + cost, 0);
     scores.fill(0);
     let best = -1;
+    let maxScore = -1;
     for (const { term, amount, cost } of violated) {
       const weight = 0.3 * amount / totalAmount + (cost / totalCost || 0);
       const candidates = this.candidatesOf(term);
-      const shares = candidates.map((j) => this.shareLeft(j));
+      const shares = candidates.map((j) => this.shareLeft(j) ** 1);
       const total = shares.reduce((sum, share) => sum + share, 0);
       candidates.forEach((j, k) => {
         scores[j] += weight * shares[k] / total;
-        if (best < 0 || scores[j] > scores[best]) best = j;
+        const score = scores[j] * this.expectedYield(j);
+        if (score <= maxScore) return;
+        best = j;
+        maxScore = score;
       });
     }
     if (best < 0) return undefined;
-    return { column: best, at: this.pointFor(best, violated.map(({ term }) => term)) };
+    // A product has no envelope at all until its factors have a bound on one side.
+    const free = violated.flatMap(({ term }) => this.candidatesOf(term)).find((j) =>
+      box.lower[j] === -Infinity && box.upper[j] === Infinity
+    );
+    if (free !== undefined) return { column: free, at: 0 };
+    return {
+      column: best,
+      at: this.pointFor(best, violated.map(({ term }) => term)),
+      share: scores[best] / (1 + 0.3),
+    };
   }
 
   /**
@@ -89,8 +143,17 @@ export class SpatialBrancher {
       isLpSolved && !violations[index] ? [] : this.candidatesOf(term)
     );
     if (!candidates.length) return undefined;
+    // A pole inside the box leaves a result with no bound on either side.
+    const isFree = ({ result: { variable: j } }: ColumnTerm): boolean =>
+      lower[j] === -Infinity && upper[j] === Infinity;
+    for (const term of terms.all.filter(isFree)) {
+      const column = term.args[0].variable;
+      const at = this.breakpointOf(column, [term]);
+      if (at !== undefined) return { column, at };
+    }
     const column = candidates.reduce((best, j) => keyOf(j) > keyOf(best) ? j : best);
-    return { column, at: this.plainPoint(column, (lower[column] + upper[column]) / 2) };
+    const middle = (lower[column] + upper[column]) / 2;
+    return { column, at: this.breakpointOf(column, terms.all) ?? this.plainPoint(column, middle) };
   }
 
   /** By column: the objective's rate of change with it, as the program's rows price it without the envelopes. */
@@ -120,27 +183,36 @@ export class SpatialBrancher {
       );
   }
 
-  /** The share of its range at the root that a column still has. An unbounded one counts as far wider. */
+  /** The share of its range at the root that a column still has. An unbounded one has less the further out it lies. */
   private shareLeft(j: number): number {
     const { lower, upper } = this.workspace.box;
     const width = upper[j] - lower[j];
-    if (width === Infinity) return BOX_GROWTH;
+    if (width === Infinity) {
+      return 1 / Math.max(1, Math.abs(clamp(0, lower[j], upper[j]))) ** 0.2;
+    }
     const rootWidth = this.rootBox.upper[j] - this.rootBox.lower[j];
     return width /
       (rootWidth < Infinity ? rootWidth : Math.max(1, Math.abs(lower[j]), Math.abs(upper[j])));
   }
 
-  /** A pole, kink or inflection of a violated term comes first, since its envelopes are poor across one. */
-  private pointFor(column: number, violated: readonly ColumnTerm[]): number {
+  /** A pole, kink or inflection of one of some terms comes first, since its envelopes are poor across one. */
+  private breakpointOf(column: number, among: readonly ColumnTerm[]): number | undefined {
     const { terms } = this.envelopes;
-    const { box, relaxation, program } = this.workspace;
-    for (const term of violated) {
+    const { box, relaxation } = this.workspace;
+    for (const term of among) {
       const { variable, scale, shift } = term.args[0];
-      if (variable !== column || !term.mathematics.breakpoint) continue;
+      if (variable < 0 || variable !== column || !term.mathematics.breakpoint) continue;
       terms.evaluate(term, relaxation.z, box);
       const at = (term.mathematics.breakpoint(terms.loadBox(term, box), terms.u)! - shift) / scale;
       if (box.lower[column] < at && at < box.upper[column]) return at;
     }
+    return undefined;
+  }
+
+  private pointFor(column: number, violated: readonly ColumnTerm[]): number {
+    const { box, relaxation, program } = this.workspace;
+    const breakpoint = this.breakpointOf(column, violated);
+    if (breakpoint !== undefined) return breakpoint;
     const value = clamp(relaxation.z[column], box.lower[column], box.upper[column]);
     const middle = (box.lower[column] + box.upper[column]) / 2;
     return this.plainPoint(

@@ -3,14 +3,21 @@
  * act at every node by themselves. This file adds the steps for a node whose discrete columns are
  * integral but whose terms are violated: a local solve, bound tightening, and a branch on an argument.
  */
-import { BRIEF_WORK, LARGE_SAMPLE, MAX_PASSES, MIN_PROGRESS } from "../../base/budgets.ts";
+import {
+  BRIEF_WORK,
+  LARGE_SAMPLE,
+  MAX_PASSES,
+  MIN_PROGRESS,
+  SHORT_SEARCH_WORK,
+} from "../../base/budgets.ts";
 import { ModelError } from "../../base/error.ts";
 import type { Task } from "../../base/task.ts";
-import { ceilIn } from "../../problem/domain.ts";
+import { FEASIBILITY, MIN_CUT_VIOLATION } from "../../base/tolerances.ts";
+import { ceilIn, clamp, isDiscrete } from "../../problem/domain.ts";
 import { imageOf, postsolvePoint } from "../../problem/program.ts";
 import type { EnvelopeCuts } from "../../relax/nonconvex/envelope_cuts.ts";
 import { type RelaxationStatus, ROOT_EFFORT } from "../../relax/polyhedral/relaxation.ts";
-import { widestVariable } from "../node/leaves.ts";
+import { intervalBound, leafBounds, widestVariable } from "../node/leaves.ts";
 import { solveLocally } from "../node/local_solves.ts";
 import type { Workspace } from "../node/workspace.ts";
 import { tightenByLps, type Tightening } from "./bound_tightening.ts";
@@ -18,17 +25,26 @@ import { type SpatialBranch, SpatialBrancher } from "./spatial_branching.ts";
 
 /** The search does not follow an unbounded argument beyond this many of its column's units. */
 const HORIZON = 1e9;
+/** A message names at most this many variables. */
+const MAX_NAMES = 4;
+
+/** Says that a nonconvex term has no bound even beyond the horizon, so that the search cannot end. */
+export class UnboundedTermError extends ModelError {}
 
 /** The spatial steps of one tree. */
 export class SpatialSearch {
-  private readonly brancher: SpatialBrancher;
+  readonly brancher: SpatialBrancher;
+  private readonly hasJointTerms: boolean;
   private localWork = 0;
   private tighteningWork = 0;
   /** The nodes that were divided with no guidance from their LP, less a share of those that had some. */
   private failures = 0;
 
-  constructor(private readonly workspace: Workspace, private readonly envelopes: EnvelopeCuts) {
+  constructor(private readonly workspace: Workspace, envelopes: EnvelopeCuts) {
     this.brancher = new SpatialBrancher(workspace, envelopes);
+    this.hasJointTerms = envelopes.terms.all.some(({ fn, direction }) =>
+      fn.kind === "joint" && !Number.isNaN(direction)
+    );
   }
 
   /** Starts a local solve from an integral point, unless those have had their share of the work. */
@@ -36,7 +52,7 @@ export class SpatialSearch {
     const { workspace } = this;
     const { nonconvex, scheduler } = workspace.program.settings;
     const urgency = workspace.cutoff === Infinity ? scheduler.urgentBudgetFactor : 1;
-    const allowed = BRIEF_WORK +
+    const allowed = (workspace.proves ? BRIEF_WORK : 0) +
       urgency * nonconvex.localSolveShare * (workspace.work + this.tighteningWork);
     if (!workspace.isMixed || this.localWork > allowed) return;
     const work = yield* solveLocally(workspace, z);
@@ -47,9 +63,15 @@ export class SpatialSearch {
   /** A pass of bound tightening at a node, unless such passes have had their share of the work. */
   *tighten(): Task<Tightening | undefined> {
     const { workspace } = this;
-    const { tighteningShare, tighteningWork } = workspace.program.settings.nonconvex;
-    if (this.tighteningWork >= tighteningShare * workspace.work) return undefined;
-    const found = yield* tightenByLps(workspace, openArguments(workspace), tighteningWork);
+    const { tighteningShare } = workspace.program.settings.nonconvex;
+    if (!workspace.proves || this.tighteningWork >= tighteningShare * workspace.work) {
+      return undefined;
+    }
+    const found = yield* tightenByLps(
+      workspace,
+      openArguments(workspace),
+      SHORT_SEARCH_WORK + tighteningShare * workspace.work,
+    );
     this.tighteningWork += found.work;
     workspace.addSideWork(found.work);
     return found;
@@ -60,9 +82,9 @@ export class SpatialSearch {
    * records that. Near an objective of 0 the cutoff is never reached, and several solutions have none yet.
    */
   closesByKnownPoint(z: Float64Array, bound: number): boolean {
-    const { context, program, relaxation, box, isMixed } = this.workspace;
+    const { context, program, relaxation, box } = this.workspace;
     const { incumbents } = context;
-    if (!isMixed) return false;
+    if (incumbents.isSettledByDiscrete) return false;
     const known = incumbents.goal.count === 1
       ? incumbents.best
       : widestVariable(relaxation.discrete, box) < 0 &&
@@ -77,7 +99,9 @@ export class SpatialSearch {
   branchFor(bound: number, isLpSolved: boolean): SpatialBranch | "diverges" | undefined {
     const { workspace, brancher } = this;
     const { box, relaxation, context } = workspace;
-    const hasChoices = widestVariable(relaxation.discrete, box) >= 0;
+    const widest = widestVariable(relaxation.discrete, box);
+    const hasChoices = widest >= 0;
+    const hasFiniteChoices = hasChoices && box.upper[widest] - box.lower[widest] < Infinity;
     // Each assignment has its own optimum to prove, so the assignments are told apart first.
     if (hasChoices && workspace.isMixed && context.incumbents.goal.count > 1) return undefined;
     const guided = isLpSolved ? brancher.choose() : undefined;
@@ -85,31 +109,63 @@ export class SpatialSearch {
     const branch = guided ?? brancher.chooseWidest(isLpSolved);
     if (!branch) return undefined;
     const { column, at } = branch;
+    const isContinuous = !isDiscrete(workspace.program.domains[column]);
+    if (isContinuous && context.incumbents.isSettledByDiscrete) return undefined;
     if (box.upper[column] - box.lower[column] === Infinity) {
+      // A function that is known only by its values gets a range once its arguments are fixed.
+      if (isContinuous && hasFiniteChoices && this.hasJointTerms) return undefined;
       if (Math.abs(at) < HORIZON) return branch;
-      const message = this.unboundedMessage(column);
-      if (bound === -Infinity && workspace.dualBound === context.incumbents.dualBound) {
-        throw new ModelError(message);
-      }
+      // The pole may belong to values that the discrete columns cannot take.
+      if (hasFiniteChoices) return undefined;
+      const { names, isOpen } = this.culpritsOf(column);
+      const message = isOpen
+        ? `A term that is not convex has no bound, for lack of one on ${names}. The model may be unbounded. Declare a min and a max.`
+        : `A term in ${names} that is not convex grows without limit, as near a pole. Narrow the bounds.`;
+      const isHopeless = workspace.proves &&
+        context.incumbents.gap.strengthened(bound) === -Infinity;
+      if (isHopeless) throw new UnboundedTermError(message);
       context.trace.warnUnattained(message);
       return "diverges";
     }
+    // Blind divisions of a continuous range never end, and those of the discrete ones do.
+    if (!guided && isContinuous && hasFiniteChoices) return undefined;
     this.failures = guided ? Math.max(0, this.failures - MIN_PROGRESS) : this.failures + 1;
     return guided || this.failures < LARGE_SAMPLE ? branch : undefined;
   }
 
-  /** Names the model's variables that leave a column without a bound. */
-  private unboundedMessage(column: number): string {
+  /**
+   * The last resort for a leaf that cannot be divided. A root is steep at 0, which a sliver's LP may just
+   * miss, and intervals lack the margins of envelopes. Returns a bound for the leaf.
+   */
+  *finishLeaf(z: Float64Array): Task<number> {
+    const { workspace } = this;
+    const { box: { lower, upper }, context: { problem }, program } = workspace;
+    workspace.addSideWork(yield* solveLocally(workspace, z));
+    workspace.offer(
+      z.map((value, j) => upper[j] - lower[j] < FEASIBILITY ? clamp(0, lower[j], upper[j]) : value),
+    );
+    // While a term seemed to need a branch, the convex parts were cut only roughly.
+    yield* workspace.relax({ ...ROOT_EFFORT, tolerance: MIN_CUT_VIOLATION, minGain: 0 });
+    const byIntervals = intervalBound(problem, leafBounds(problem, postsolvePoint(program, z)));
+    return Math.max(workspace.relaxation.bound, byIntervals);
+  }
+
+  /** The model's variables behind an unbounded column. `isOpen` says that they lack bounds themselves. */
+  private culpritsOf(column: number): { names: string; isOpen: boolean } {
     const { program, context: { problem } } = this.workspace;
     const { firstAuxiliary, sources } = problem.nonconvex!;
     const own = problem.domains.findIndex((_, j) => imageOf(program, j).ids.join() === `${column}`);
     const variables = own < firstAuxiliary ? [own] : Array.from(sources[own - firstAuxiliary]);
-    const open = variables.filter((j) => problem.upper[j] - problem.lower[j] === Infinity);
-    const names = (open.length ? open : variables).map((j) => problem.labels[j]).filter(Boolean);
-    const subject = names.slice(0, 3).join(", ") || "A variable";
-    return open.length
-      ? `${subject} is in a term that is not convex, and has no bound. The model may be unbounded. Give it a min and a max.`
-      : `A term in ${subject} is not convex, and grows without limit within the bounds, as near a pole. Narrow the bounds.`;
+    const isOpen = (j: number): boolean => problem.upper[j] - problem.lower[j] === Infinity;
+    // A variable that encodes logic has no name, so then any of the model's own may be the cause.
+    const named = variables.filter((j) => problem.labels[j]);
+    const suspects = named.length
+      ? named
+      : Array.from(problem.labels.keys()).filter((j) => problem.labels[j]);
+    const open = suspects.filter(isOpen);
+    const names = (open.length ? open : suspects).slice(0, MAX_NAMES).map((j) => problem.labels[j])
+      .join(", ");
+    return { names, isOpen: open.length > 0 };
   }
 }
 
@@ -118,8 +174,8 @@ export class SpatialSearch {
  * solve comes first, since a cutoff makes the tightening far stronger.
  */
 export function* relaxSpatialRoot(workspace: Workspace): Task<RelaxationStatus> {
-  const { box, nogoods, relaxation, program, isMixed } = workspace;
-  let budget = program.settings.nonconvex.tighteningWork;
+  const { box, nogoods, relaxation, isMixed } = workspace;
+  let budget = SHORT_SEARCH_WORK + 1 * workspace.totalWork;
   for (let pass = 0;; pass++) {
     if (!nogoods.propagateAtRoot()) break;
     const verdict = yield* workspace.relax(ROOT_EFFORT);

@@ -12,7 +12,7 @@ export interface Reference {
   /** Set where several instances spell one model. */
   family?: string;
   scipSeconds?: number;
-  scipMode?: "whole" | "split";
+  scipMode?: "whole" | "split" | "global";
 }
 
 export function matches(

@@ -7,7 +7,7 @@ import { runScip } from "./scip.ts";
 type Mode = NonNullable<Reference["scipMode"]>;
 type Terms = [number, Node][];
 
-/** SCIP's own solving time under the better of its two set-ups, or `limit` if neither proves the optimum. `onlyRecorded` runs just the one that the reference found better. */
+/** SCIP's own solving time under the better of its two set-ups, or `limit` if neither proves the optimum. `onlyRecorded` runs just the one that the reference found better, and a model that is not convex has only the default. */
 export async function timeScip(
   json: ModelJSON,
   reference: Reference,
@@ -22,7 +22,7 @@ export async function timeScip(
     // The second set-up matters only if it is faster, so it gets no more time than the first took.
     for (
       const mode of new Set<Mode>(
-        onlyRecorded ? [recorded] : [recorded, "whole", "split"],
+        onlyRecorded || recorded === "global" ? [recorded] : [recorded, "whole", "split"],
       )
     ) {
       await Deno.writeTextFile(path, new CipWriter(mode).write(json));
@@ -141,9 +141,11 @@ class CipWriter {
     if (node.op !== "^") return inner(a) + node.op + inner(b);
     const [base, exponent] = node.args.map((arg) => linearOf(termsOf(arg)));
     if (exponent?.size !== 1 || !exponent.has("")) {
-      return `exp(${Math.log(a.evaluate())}*${inner(b)})`;
+      return `exp(${
+        base?.size === 1 && base.has("") ? Math.log(base.get("")!) : `log${inner(a)}`
+      }*${inner(b)})`;
     }
-    if (this.mode === "whole" || exponent.get("") !== 2 || !base || base.size < 2) {
+    if (this.mode !== "split" || exponent.get("") !== 2 || !base || base.size < 2) {
       return `${inner(a)}^(${exponent.get("")})`;
     }
     const own = this.addFree();
