@@ -65,10 +65,7 @@ export class GridSearch {
       const from = best ?? start;
       for (const move of moves) {
         const moved = from.map((value, j) => value + step * move[j]);
-        const last = moved.at(-1)!;
-        for (
-          const x of equation ? this.rootsBetween(moved, last - 4 * step, last + 4 * step) : [moved]
-        ) {
+        for (const x of equation ? this.rootsNear(moved, step) : [moved]) {
           if (!(cost(x) < least) || !this.isFeasible(x)) continue;
           best = x;
           least = cost(x);
@@ -82,6 +79,14 @@ export class GridSearch {
   private isFeasible(x: Point): boolean {
     return this.rows.every((row) => row.miss(x) <= (row === this.equation ? 1e-12 : 0)) &&
       this.axes.every((axis, j) => isOnAxis(axis, x[j])) && this.isDefined(x);
+  }
+
+  /** The equation may move the last variable far more than the `step` of the others. */
+  private rootsNear(point: Point, step: number): Point[] {
+    const last = point.at(-1)!;
+    const within = (reach: number): Point[] => this.rootsBetween(point, last - reach, last + reach);
+    const roots = within(4 * step);
+    return roots.length ? roots : within(40 * step);
   }
 
   /** The point, if any, at which bisection on the last variable finds the equation's sides to cross. */

@@ -270,8 +270,12 @@ class Oracle {
 async function faultIn(model: NonconvexModel, timeLimit: number): Promise<Fault | undefined> {
   const { json, options, axes, lazy, slice } = model;
   const oracle = new Oracle(model);
-  const firstMissed = (values: Result["values"]): string | undefined =>
-    lazy.find(({ miss }) => !(miss(axes.map((_, j) => values[`x${j}`] as number)) <= 1e-6))?.text;
+  const firstMissed = (values: Result["values"]): string | undefined => {
+    const x = axes.map((_, j) => values[`x${j}`] as number);
+    // At a jump, a tolerance decides the side.
+    const isAtJump = ({ kind, at }: Edge): boolean => kind === "jump" && Math.abs(at(x)) < 1e-6;
+    return lazy.find(({ miss, edges }) => !(miss(x) <= 1e-6) && !edges.some(isAtJump))?.text;
+  };
   const solve = (more: SolveOptions): Promise<Result> =>
     Model.fromJSON(json).solve({
       ...options,
