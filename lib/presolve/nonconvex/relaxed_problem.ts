@@ -101,7 +101,7 @@ export function* relaxedProblem(
   for (const indicator of convex.indicators ?? []) lifter.addIndicator(indicator);
   const allRows = rows.concat(
     lifter.rows,
-    rowProducts(lifter, convex.rows.concat(rows, 1 ? lifter.rows : [])),
+    rowProducts(lifter, convex.rows.concat(rows, lifter.rows)),
   );
   const { domains, formulas } = lifter;
   const record: NonconvexRecord = { formulas, nodes: graph.nodes };
