@@ -70,6 +70,13 @@ Deno.test("a variable is not fixed at the pole of a term that cancels", async ()
   }
 });
 
+Deno.test("propagation crosses a pole that only the relaxation can reach", async () => {
+  const result = await model().continuous("x", { min: 0, max: 4.5 })
+    .continuous("y", { min: -1, max: 1 }).minimize("1/(19 - 3*(1.5 - 3*x)*(y + 0.5))").solve();
+  assert.equal(result.status, "optimal");
+  assertClose(result.objective, 1 / 73, 1e-7);
+});
+
 Deno.test("a conflict respects the curved domain of the objective", async () => {
   const m = model().integer("k", { min: 1, max: 5 }).discrete("d", [-3, 0, 1, 2.5, 7])
     .minimize("k + sqrt(sinh(d/4) - 0.3)").subjectTo("k >= 8");

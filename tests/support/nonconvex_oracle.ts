@@ -68,9 +68,11 @@ class Oracle {
     const { minimize, maximize, constraints = [], ...rest } = this.model.json;
     if (typeof (minimize ?? maximize) !== "string") return;
     const deep = `1e5 <= ${minimize ? "-" : ""}(${minimize ?? maximize}) <= 1e6`;
-    const { values } = await Model.fromJSON({ ...rest, constraints: [...constraints, deep] })
-      .solve({ timeLimit: 5, progress: false });
-    if ("x0" in values) this.polish([this.pointOf(values)]);
+    const result = await Model.fromJSON({ ...rest, constraints: [...constraints, deep] })
+      .solve({ timeLimit: 5, progress: false }).catch((error) => {
+        if (!(error instanceof ModelError)) throw error;
+      });
+    if (result && "x0" in result.values) this.polish([this.pointOf(result.values)]);
   }
 
   /** Whether a later objective has no value at the point returned, so that it has nothing to choose among. */

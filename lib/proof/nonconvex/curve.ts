@@ -60,6 +60,12 @@ export class Curve implements TermMathematics {
   narrow({ lower, upper }: ArgumentBox, values: Interval): void {
     lower[0] = Math.max(lower[0], this.floor);
     if (lower[0] >= upper[0]) return;
+    // Shaving cannot cross a pole, since the range over it holds every value.
+    const { pole } = this;
+    if (lower[0] < pole && pole < upper[0]) {
+      if (this.misses(lower[0], pole, values)) lower[0] = pole;
+      else if (this.misses(pole, upper[0], values)) upper[0] = pole;
+    }
     const low = this.shave(lower[0], upper[0], values);
     const high = this.shave(upper[0], low, values);
     // A sliver beside a pole or a steep end holds many values, and the rounding of a row would lose it.
@@ -102,16 +108,21 @@ export class Curve implements TermMathematics {
     return widened([min - this.absoluteError, max + this.absoluteError]);
   }
 
+  /** Whether no value over an interval lies in `values`. */
+  private misses(low: number, high: number, [min, max]: Interval): boolean {
+    const range = this.rangeOver(low, high);
+    return range[0] > max || range[1] < min;
+  }
+
   /**
    * Moves one end of an interval towards the other, past a part on which no value lies in `values`.
    * The function's inverse gives a first guess, and bisection does the rest.
    */
-  private shave(end: number, other: number, [min, max]: Interval): number {
+  private shave(end: number, other: number, values: Interval): number {
+    const [min, max] = values;
     const direction = Math.sign(other - end);
-    const misses = (to: number): boolean => {
-      const [low, high] = direction > 0 ? this.rangeOver(end, to) : this.rangeOver(to, end);
-      return low > max || high < min;
-    };
+    const misses = (to: number): boolean =>
+      direction > 0 ? this.misses(end, to, values) : this.misses(to, end, values);
     const atEnd = this.pointAt(end, 1, direction).value;
     if (!(atEnd > max || atEnd < min)) return end;
     const root = this.fn.inverse?.(atEnd > max ? max : min, this.p) ?? NaN;
