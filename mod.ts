@@ -1,6 +1,6 @@
 /**
- * lexcut proves the minimum of a convex function over integers, catalogue values and continuous
- * variables.
+ * lexcut proves the minimum of a function over integers, catalogue values and continuous
+ * variables. A model with no proof of convexity is searched globally.
  *
  * @example
  * ```ts

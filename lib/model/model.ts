@@ -59,7 +59,7 @@ import { readConstraints, readStatements, type Statement } from "./statements/st
 import { SymbolTable } from "./compiled/symbol_table.ts";
 
 /**
- * A discrete convex model. Each call changes the model and returns it. A call that throws
+ * An optimisation model. Each call changes the model and returns it. A call that throws
  * `ModelError` changes nothing. Declare variables and data before the expressions that use them.
  */
 export class Model<V = unknown> {
@@ -178,7 +178,7 @@ export class Model<V = unknown> {
     return result;
   }
 
-  /** Takes a javascript-lp-solver model, whose objective can then be replaced by a convex one. */
+  /** Takes a javascript-lp-solver model, whose objective can then be replaced by a nonlinear one. */
   static fromLpSolver(lpModel: unknown): Model<Record<string, number>> {
     checkArguments("fromLpSolver", arguments, 1);
     return Model.fromJSON<Record<string, number>>(convertLpSolverModel(lpModel));
@@ -269,13 +269,13 @@ export class Model<V = unknown> {
     return this;
   }
 
-  /** Sets a convex objective to minimise, in place of all earlier objectives. */
+  /** Sets an objective to minimise, in place of all earlier objectives. */
   minimize(expr: Expression): this {
     checkArguments("minimize", arguments, 1);
     return this.#setObjective(expr, false);
   }
 
-  /** Sets a concave objective to maximise, in place of all earlier objectives. */
+  /** Sets an objective to maximise, in place of all earlier objectives. */
   maximize(expr: Expression): this {
     checkArguments("maximize", arguments, 1);
     return this.#setObjective(expr, true);

@@ -230,3 +230,9 @@ Deno.test("control characters and direction marks are spelt out wherever users' 
     );
   }
 });
+
+Deno.test("a result's summary says whether the search was global", async () => {
+  const m = model().continuous("x", { min: -1, max: 2 });
+  assert.match(String(await m.minimize("x^2").solve()), / s\. Convexity proven\.\n/);
+  assert.match(String(await m.maximize("x^2").solve()), / s\. Searched globally, with no proof/);
+});

@@ -38,7 +38,8 @@ export interface SolveOptions<V = Values> {
   /** How many threads `"lex"` uses, the calling one among them. */
   readonly threads?: number;
   /**
-   * Takes a function with no proof of convexity to be convex. Otherwise such a model is refused.
+   * Takes a function with no proof of convexity to be convex. Otherwise such a model is searched
+   * globally, or refused by `"paper"` and `"outer"`.
    */
   readonly assumeConvex?: boolean;
   /**

@@ -84,15 +84,16 @@ function reportOf(
     counted(stats.nodes, "node"),
     counted(stats.cuts, "cut"),
   ];
+  const convexity = result.convexity === "nonconvex"
+    ? "Searched globally, with no proof of convexity."
+    : `Convexity ${result.convexity}.`;
   const hasPoint = Object.keys(values).length > 0;
   return [
     headline(result),
     ...result.objectives.length > 1
       ? [`Objectives in order: ${result.objectives.map((value) => formatNumber(value)).join(", ")}`]
       : [],
-    `Method ${method}: ${work.join(", ")}, ${
-      formatNumber(stats.seconds, 2)
-    } s. Convexity ${result.convexity}.`,
+    `Method ${method}: ${work.join(", ")}, ${formatNumber(stats.seconds, 2)} s. ${convexity}`,
     ...warnings.map((warning) => `Warning: ${oneLine(warning, 400)}`),
     ...result.checkpoint ? ["To go on, solve with { resume: result.checkpoint }."] : [],
     ...conflictReport(result),
