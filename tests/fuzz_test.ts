@@ -41,7 +41,9 @@ Deno.test("the fuzzer's first nonconvex models are never answered wrongly, and s
 });
 
 Deno.test("the nonconvex seeds that have shown a fault are answered rightly", async () => {
-  for (const seed of [12124, 12134, 20753]) await assertAnswered(seed, "nonconvex");
+  for (const seed of [12124, 12134, 20753, 115629, 117237, 117357]) {
+    await assertAnswered(seed, "nonconvex");
+  }
 });
 
 /** How often each costly part of the search ran on some small models. */

@@ -218,10 +218,11 @@ class Oracle {
       this.model.axes.every((axis, j) => isOnAxis(axis, x[j], this.tolerance)),
       `${x} is out of bounds`,
     );
+    const rounding = 1e-13 * Math.max(...x.map(Math.abs));
     for (const { text, miss } of this.hard) {
       const isExcused = this.isAt(x, "jump") || (!(miss(x) < Infinity) && this.isAt(x, "end"));
       assert.ok(
-        miss(x) <= this.tolerance || isExcused || this.isAt(x, "pole"),
+        miss(x) <= this.tolerance + rounding || isExcused || this.isAt(x, "pole"),
         `${x} misses ${text} by ${miss(x)}`,
       );
     }

@@ -26,9 +26,9 @@ import { unitsOf } from "../rows/rows.ts";
 
 /**
  * The step off a kink, as a fraction of the distance to the interior point. It must outlast
- * rounding.
+ * rounding, which takes a longer one where it is squared and added to 1, as in sqrt(log(1 + x²)).
  */
-const NUDGE = 1e-9;
+const NUDGES = [1e-9, 1e-5, 1e-2];
 
 /** The nonlinear terms of a sum, at any depth. */
 function nodesIn({ nodes }: Problem, sum: Affine): GraphNode[] {
@@ -88,14 +88,31 @@ export class TangentPlanes {
    * `tape.adjoints`. The caller must drop a plane whose value or gradient is not finite.
    */
   at(x: ArrayLike<number>): number {
+    if (!this.nudges) {
+      const value = this.tape.evaluate(x);
+      this.tape.differentiate();
+      return value;
+    }
+    for (const nudge of NUDGES) {
+      const value = this.nudgedAt(x, nudge);
+      if (!this.hasLostSlope()) return value;
+    }
+    // What no step moves off its edge is a constant there.
+    return this.nudgedAt(x, NUDGES[0]);
+  }
+
+  /** Whether the chain rule has just multiplied an infinite slope by 0, and so hidden it from the gradient. */
+  private hasLostSlope(): boolean {
+    const { adjoints, variables } = this.tape;
+    return adjoints.findIndex((adjoint) => !Number.isFinite(adjoint)) >= variables.length;
+  }
+
+  private nudgedAt(x: ArrayLike<number>, nudge: number): number {
     const { tape, nudged, interiorPoint } = this;
     const { variables } = tape;
-    if (this.nudges) {
-      variables.forEach((j, k) => nudged[j] = x[j] + NUDGE * (interiorPoint[k] - x[j]));
-    }
-    let value = tape.evaluate(this.nudges ? nudged : x);
+    variables.forEach((j, k) => nudged[j] = x[j] + nudge * (interiorPoint[k] - x[j]));
+    let value = tape.evaluate(nudged);
     const gradient = tape.differentiate();
-    if (!this.nudges) return value;
     if (!tape.isDefined()) return NaN;
     for (let k = 0; k < variables.length; k++) {
       const j = variables[k];

@@ -100,7 +100,8 @@ export abstract class RoundLoop implements JobSolver {
         ...job,
         original: radius ? boxed(original, () => radius) : original,
         wording,
-        start: startAt(this.points[0]) ?? (isFirst ? job.start : undefined),
+        // The best point so far may lie outside an artificial box.
+        start: radius ? undefined : startAt(this.points[0]) ?? (isFirst ? job.start : undefined),
         resume: isFirst ? job.resume : undefined,
         filter: this.filterWith((bound) => this.dualBoundWith(bound)),
         needsConflict: job.needsConflict && !radius,
