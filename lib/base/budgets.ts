@@ -60,7 +60,7 @@ export const MAX_TRIES = 40;
 /** A first look at a function or a region, along a segment or at random, takes this many points. */
 export const SMALL_SAMPLE = 16;
 /**
- * A search for a counterexample, to convexity or to the range of an index, tries at most this many
+ * A search for a counterexample to the range of an index tries at most this many
  * lines or points.
  */
 export const LARGE_SAMPLE = 240;

@@ -86,7 +86,10 @@ export interface RuleContext {
   readonly keepsChoices: boolean;
   /** Whether an objective that is a norm is replaced by its square, as it is by default. */
   readonly squaresNorm?: boolean;
-  /** Set if no variable may be eliminated that is in the argument of a function. */
+  /**
+   * Set if a variable in the argument of a function may be replaced only by a function of one unbounded
+   * variable, with which it could get no envelope.
+   */
   readonly keepsArguments?: boolean;
   /** A strict comparison of continuous values must hold by this fraction of its size. */
   readonly margin: number;

@@ -5,6 +5,8 @@
  * enforces them by propagation, by cuts that hold in a subtree, and by branching.
  */
 import type { Operation } from "../expr/functions/registry.ts";
+import type { Affine } from "../expr/graph/affine.ts";
+import type { GraphNode } from "../expr/graph/graph.ts";
 
 /** The value `scale * x[variable] + shift`. A constant has the variable -1 and the scale 0. */
 export interface Operand {
@@ -19,6 +21,8 @@ export type TermFunction =
   | { readonly kind: "product" }
   /** A function of the registry, with one argument or with several. */
   | { readonly kind: "curve" | "joint"; readonly op: Operation; readonly params: readonly number[] }
+  /** An expression in one argument, which is its variable 0. */
+  | { readonly kind: "formula"; readonly nodes: readonly GraphNode[]; readonly sum: Affine }
   /** A function of one discrete argument, by its values at all ascending `points` where it has one. */
   | { readonly kind: "table"; readonly points: Float64Array; readonly values: Float64Array };
 

@@ -91,10 +91,13 @@ export type TreeSettings = Readonly<typeof TREE>;
 export const NONCONVEX = {
   /** A function of one discrete variable or sum is tabulated if that has at most this many values. */
   maxTableSize: 5000,
+  /** A product of more factors than this is taken as the exponential of their logarithms, or by halves. */
+  maxChainedFactors: 4,
   /** A spatial branching is made this share of the way from the LP's value to the middle of the range. */
-  pullToMiddle: 0.4,
-  /** The LPs that tighten bounds at a root may take this much work, and in a tree this share of its work. */
-  tighteningWork: 1e8,
+  pullToMiddle: 0.2,
+  /** In the choice of a spatial branching, what violations cost at the LP's prices counts this much beside their size. */
+  priceWeight: 0.5,
+  /** Tightening the root's bounds again under a new cutoff may take this share of a tree's work. */
   tighteningShare: 0.3,
   /** Local solves may take this share of a tree's work, and more while there is no incumbent. */
   localSolveShare: 0.05,

@@ -1,4 +1,9 @@
 /** Holds the mathematics of each kind of nonconvex term to its claims, at sampled points of awkward boxes. */
+import { Tape } from "../../lib/expr/calculus/tape.ts";
+import { type Affine, constant, scale, term } from "../../lib/expr/graph/affine.ts";
+import { Graph } from "../../lib/expr/graph/graph.ts";
+import { FIRST_NODE } from "../../lib/expr/graph/ids.ts";
+import { total } from "../../lib/expr/values/algebra.ts";
 import assert from "node:assert/strict";
 import type { Interval } from "../../lib/expr/functions/intervals.ts";
 import { UNARY, type UnaryName } from "../../lib/expr/functions/registry.ts";
@@ -184,4 +189,50 @@ Deno.test("the range of a function of several arguments holds", () => {
       .map((u) => ({ u, value: at(u) }));
     assertClaims(dice, op, mathematicsFor({ kind: "joint", op, params }, 3), over, samples);
   }
+});
+
+Deno.test("the range, narrowing and envelopes of an expression in one variable hold", () => {
+  let planes = 0;
+  const all = seeds(2000);
+  for (const seed of all) {
+    const dice = new Dice(seed);
+    const graph = new Graph();
+    const sumAt = (depth: number): Affine =>
+      total([
+        constant(dice.pick([0, 1, -2.5])),
+        ...dice.list(dice.int(1, 2), () => scale(partAt(depth), dice.pick([1, -1, 0.3, 7]))),
+      ]);
+    const partAt = (depth: number): Affine => {
+      if (!depth || dice.chance(0.2)) return term(0);
+      const op = dice.pick([...Object.keys(UNARY), "product", "product", "max"]) as
+        | UnaryName
+        | "product"
+        | "max";
+      if (op === "max") return graph.apply(op, [sumAt(depth - 1), sumAt(depth - 1)]);
+      if (op === "product") {
+        return graph.apply(op, [sumAt(depth - 1), sumAt(depth - 1)], [
+          1,
+          dice.pick([1, 2, -1, 0.5]),
+        ]);
+      }
+      return graph.apply(op, [sumAt(depth - 1)], [dice.pick(PARAMETERS[op] ?? [0])]);
+    };
+    const sum = sumAt(dice.int(1, 3));
+    const tape = new Tape(graph.nodes, [sum, ...graph.nodes.map((_, k) => term(FIRST_NODE + k))]);
+    const low = dice.pick([0, dice.real(-5, 5)]);
+    const over: Interval = [low, low + dice.pick([1e-6, 0.1, 1, 8])];
+    const samples = dice.list(60, () => pointIn(dice, over)).map((u) => {
+      const value = tape.evaluate([u]);
+      const isDefined = graph.nodes.every((_, k) => Math.abs(tape.output(k + 1)) < 1e12);
+      return { u: [u], value: isDefined ? value : NaN };
+    });
+    planes += assertClaims(
+      dice,
+      `seed ${seed}`,
+      mathematicsFor({ kind: "formula", nodes: graph.nodes, sum }, 1),
+      [over],
+      samples,
+    );
+  }
+  assert.ok(planes > all.length, `only ${planes} planes`);
 });

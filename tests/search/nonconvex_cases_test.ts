@@ -71,3 +71,39 @@ Deno.test("thousands of chained definitions do not overflow the stack", SLOW, as
   const { convexity, objective } = await m.minimize("d3000 - x").solve({ gap: 1 });
   assert.ok(convexity === "nonconvex" && objective < 0, `${objective}`);
 });
+
+Deno.test("S-curves are proven in each of their usual spellings", async () => {
+  const dice = new Dice(2);
+  const data = {
+    top: dice.list(15, () => dice.int(300, 1000)),
+    h: dice.list(15, () => dice.int(20, 100)),
+  };
+  const spend = (type: "integer" | "continuous", text: string) =>
+    model().data(data)[type]("x", { size: 15, min: 0 }).subjectTo("sum(x) <= 400").maximize(text)
+      .solve();
+  for (
+    const text of ["sum(top ./ (1 + exp(-6*(x - h) ./ h)))", "sum(top .* x.^3 ./ (h.^3 + x.^3))"]
+  ) {
+    const whole = await spend("integer", text);
+    const { status, objective, stats } = await spend("continuous", text);
+    assert.ok(status === "optimal" && stats.nodes < 2000, `${text}: ${stats.nodes}`);
+    assert.ok(objective >= whole.objective && objective < 1.001 * whole.objective, `${objective}`);
+  }
+});
+
+Deno.test("a can and an elastic price need no upper bounds", async () => {
+  const can = modelOf(
+    "r:continuous 0; h:continuous 0",
+    "2*pi*r^2 + 2*pi*r*h",
+    "pi*r^2*h == 330000",
+  );
+  await assertGlobal(can, 3 * Math.cbrt(2 * Math.PI * 330000 ** 2));
+  const price = modelOf("p:continuous 1; q:continuous 0 9000", "(14.2 - p)*q", "q == 5e6*p^-1.8");
+  await assertGlobal(price, (14.2 - (5e6 / 9000) ** (1 / 1.8)) * 9000);
+});
+
+Deno.test("a pole that the objective runs into is named", async () => {
+  const { status, warnings } = await modelOf("x:continuous -1 1", "1/x").solve();
+  assert.equal(status, "limit");
+  assert.match(warnings.join(), /A term in x .* near a pole/);
+});

@@ -89,3 +89,19 @@ Deno.test("rounding forgives no row beside a pole", async () => {
   assert.equal(m.check({ x: 1 }).feasible, true);
   assertClose((await m.solve()).objective, 1, 1e-6);
 });
+
+Deno.test("a logSumExp is maximised where its exponentials overflow or vanish", async () => {
+  const m = model().continuous("x", { size: 2, min: 1000, max: 3000 });
+  const high = await m.clone().maximize("logSumExp(x) - 0.5*x[1] - 0.6*x[2]").solve();
+  const low = await m.clone().maximize("logSumExp(-x) + 0.5*x[1] + 0.6*x[2]").solve();
+  assertClose(high.objective, 900, 1e-6);
+  assertClose(low.objective, 1300, 1e-6);
+});
+
+Deno.test("a product that is rewritten in a denominator makes no pole", async () => {
+  const result = await model().discrete("d", [-3, 0.25, 7]).binary("b")
+    .continuous("x", { min: -2, max: 1 })
+    .minimize("(2*x - 2 - 3*(d - b)^2/(2 + (d - b)^2))/(1 + 4*b^2) - 6*b*x").solve();
+  assert.equal(result.status, "optimal");
+  assertClose(result.objective, -6 - 3 * 49 / 51, 1e-6);
+});

@@ -31,7 +31,7 @@ export const LARGE_NEIGHBOURHOODS: PrimalHeuristic = {
   start(site) {
     const { problem } = site;
     const isSuited = unfixedVariables(problem).some((j) => isDiscrete(problem.domains[j])) &&
-      !isTooLargeToCopy(problem) && !(problem.nonconvex && 0);
+      !isTooLargeToCopy(problem);
     return done(isSuited ? new LargeNeighbourhoodSearch(site) : undefined);
   },
 };

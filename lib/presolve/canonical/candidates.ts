@@ -66,7 +66,6 @@ export class Candidates {
   isEliminable(j: number): boolean {
     const { domains, box } = this.draft;
     if (j >= FIRST_NODE || this.mustStay[j] || this.elimination.definitions.has(j)) return false;
-    if (this.draft.request.keepsArguments && this.argumentCounts[j]) return false;
     if (!isDiscrete(domains[j])) return box.lower[j] < box.upper[j];
     return isIntegers(domains[j]) && box.upper[j] - box.lower[j] > 1;
   }
@@ -81,6 +80,10 @@ export class Candidates {
     if (!variables.length || variables.some((other) => elimination.definitions.has(other))) {
       return false;
     }
+    const { lower, upper } = draft.box;
+    const isUnboundedCurve = variables.length === 1 &&
+      upper[variables[0]] - lower[variables[0]] === Infinity;
+    if (draft.request.keepsArguments && this.argumentCounts[j] && !isUnboundedCurve) return false;
     if (isDiscrete(draft.domains[j]) && !isIntegerValued(draft.graph.nodes, value, draft.domains)) {
       return false;
     }

@@ -242,8 +242,7 @@ export class ProductLineariser {
     const args: Affine[] = [];
     for (const [k, arg] of node.args.entries()) {
       const rewritten = yield* this.rewrite(arg, directions[k]);
-      if (rewritten !== arg) this.keepRange(node, k, rewritten);
-      args.push(rewritten);
+      args.push(rewritten === arg ? arg : this.offPole(node, k, rewritten));
     }
     const image = draft.withArguments(id, args);
     // The factors of a product may have become sums of binaries, which allows another round.
@@ -253,13 +252,20 @@ export class ProductLineariser {
 
   /**
    * Holds a rewritten argument on its own side of a pole. Its products may be linked one way only, and
-   * could otherwise take it to values that the model cannot.
+   * could otherwise take it to values that the model cannot. No row can hold a nonlinear one, so if
+   * that may reach the pole, the argument stays as it was.
    */
-  private keepRange(node: GraphNode, position: number, rewritten: Affine): void {
+  private offPole(node: GraphNode, position: number, rewritten: Affine): Affine {
     const { draft } = this;
-    if (Number.isNaN(poleOf(node, position)) || !isLinear(rewritten)) return;
+    const pole = poleOf(node, position);
     const [low, high] = widened(draft.ranges.ofSum(node.args[position]));
-    if (low > 0 || high < 0) draft.require(rewritten, low, high);
+    if (!(low > pole || high < pole)) return rewritten;
+    if (isLinear(rewritten)) {
+      draft.require(rewritten, low, high);
+      return rewritten;
+    }
+    const [min, max] = draft.ranges.ofSum(rewritten);
+    return min > pole || max < pole ? rewritten : node.args[position];
   }
 
   /**

@@ -7,6 +7,7 @@
  * A direction is 1 where the model gains from a lower value, -1 where from a higher one, and else 0.
  */
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
+import { LONG_TERM, MAX_PASSES, MAX_PROOF_TERMS } from "../../base/budgets.ts";
 import { groupBy } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
 import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
@@ -44,11 +45,13 @@ import {
 } from "../../problem/domain.ts";
 import type { Nonconvex, NonconvexTerm, Operand, TermFunction } from "../../problem/nonconvex.ts";
 import type { Formulation, Indicator, Region } from "../../problem/problem.ts";
+import { isEnclosable } from "../../proof/nonconvex/enclosure.ts";
+import { Formula } from "../../proof/nonconvex/formula.ts";
 import { widened } from "../../proof/nonconvex/term_function.ts";
 import { argumentDirections, type Direction } from "../extension/direction.ts";
 import { latticeOf, linearRow } from "../rows/rows.ts";
 import { withOverlapsExpanded } from "./overlapping_products.ts";
-import { linearPartOf, soleForms, tabulate } from "./tables.ts";
+import { inOneVariable, linearPartOf, soleForms, tabulate } from "./tables.ts";
 
 /** An equal sum in which every term is convex, if there is a proof of that. */
 type ConvexProof = (sum: Affine) => Task<Affine | undefined>;
@@ -70,6 +73,8 @@ export class NonconvexLifter {
   readonly epigraphs: Affine[] = [];
   readonly terms: OpenTerm[] = [];
   private readonly ranges: Ranges;
+  /** By node: the length of the longest chain of nodes that ends in it. */
+  private readonly heightOf: (id: number) => number;
   private readonly formOf: (id: number) => Affine | undefined;
   /** By a text that identifies it: a term, an auxiliary variable for a sum, or a node's image in a direction. */
   private readonly termsByKey = new Map<string, OpenTerm>();
@@ -89,6 +94,14 @@ export class NonconvexLifter {
     this.upper = Array.from(box.upper);
     this.ranges = new Ranges(graph.nodes, { lower: this.lower, upper: this.upper });
     this.formOf = soleForms(graph.nodes);
+    this.heightOf = memoised(
+      graph.nodes,
+      ({ args }) =>
+        args.flatMap(({ ids }) => ids).reduce(
+          (most, id) => id < FIRST_NODE ? most : Math.max(most, this.heightOf(id)),
+          0,
+        ) + 1,
+    );
   }
 
   result(): Nonconvex {
@@ -112,16 +125,19 @@ export class NonconvexLifter {
     return { terms: this.terms, firstAuxiliary, sources };
   }
 
-  /** The image of a sum. Its nodes in one discrete form make one table together. */
+  /** The image of a sum. Its nodes in one linear form make one term together. */
   *imageOf(given: Affine, direction: Direction): Task<Affine> {
     const sum = withOverlapsExpanded(this.graph, given, this);
     const linear = linearPartOf(sum);
     const image = new SumBuilder().add(shift(linear, sum.constant));
     const parts = sum.ids.map((id, k) => ({ id, coefficient: sum.coefficients[k] }))
       .slice(linear.ids.length);
-    for (const [key, group] of groupBy(parts, ({ id }) => this.tableKeyOf(id))) {
-      if (key && group.length > 1) {
-        image.add(this.tableOf(sumOf(group), direction));
+    for (const [key, group] of groupBy(parts, ({ id }) => JSON.stringify(this.formOf(id)))) {
+      const own = sumOf(group);
+      const whole = key && group.length > 1 &&
+        (this.isTable(group[0].id) ? this.tableOf(own, direction) : this.formulaOf(own, direction));
+      if (whole) {
+        image.add(whole);
         continue;
       }
       for (const { id, coefficient } of group) {
@@ -216,7 +232,7 @@ export class NonconvexLifter {
     const [low, high] = ranges.ofNode(id);
     if (low === high && Number.isFinite(low)) return constant(low);
     const isSquare = op === "pow" && params[0] === 2 && isLinear(args[0]);
-    if (!isSquare && this.tableKeyOf(id)) return this.tableOf(term(id), direction);
+    if (!isSquare && this.isTable(id)) return this.tableOf(term(id), direction);
     // A term of one argument is propagated and shared, which an epigraph is not.
     const convex = direction && !(isUnary(op) && isLinear(args[0])) &&
       (yield* this.proveConvex(term(id, direction)));
@@ -225,6 +241,8 @@ export class NonconvexLifter {
       this.epigraphs.push(subtract(convex, scale(variable, direction)));
       return variable;
     }
+    const formula = !(isUnary(op) && isLinear(args[0])) && this.formulaOf(term(id), direction);
+    if (formula) return formula;
     if (op === "product") return yield* this.liftProduct(node, direction);
     if (op === "max" && args.length === 2) return yield* this.liftMaximum(id, direction);
     const simpler = simplerForm(graph, node);
@@ -271,9 +289,11 @@ export class NonconvexLifter {
     const { graph, ranges } = this;
     const powerOf = (k: number, p = params[k]): Affine =>
       p === 1 ? args[k] : graph.apply("pow", [args[k]], [p]);
-    if (args.length > 4) {
+    if (args.length > this.formulation.settings.nonconvex.maxChainedFactors) {
       return yield* this.liftLongProduct({ op: "product", args, params }, direction);
     }
+    const common = this.commonProductOf({ op: "product", args, params });
+    if (common) return yield* this.liftProduct(common, direction);
     const divisor = params.findLastIndex((p, k) => p < 0 && ranges.ofSum(args[k])[0] > 0);
     const isQuotient = divisor >= 0 && params.some((p) => p > 0);
     const last = isQuotient ? divisor : args.length - 1;
@@ -300,6 +320,23 @@ export class NonconvexLifter {
     return quotient;
   }
 
+  /** Writes x^p·y^q as (x·y) times the rest if x·y has a term already, so that the two share its bounds. */
+  private commonProductOf({ args, params }: GraphNode): GraphNode | undefined {
+    const { graph } = this;
+    const isPlain = args.length === 2 &&
+      args.every(({ ids, constant }) => ids.length === 1 && !constant);
+    const higher = params.findIndex((p) => p > 1);
+    if (
+      !isPlain || higher < 0 || params[1 - higher] !== 1 ||
+      !this.knownProduct(args[0].ids[0], args[1].ids[0])
+    ) return undefined;
+    return {
+      op: "product",
+      args: [graph.apply("product", args, [1, 1]), args[higher]],
+      params: [1, params[higher] - 1],
+    };
+  }
+
   /**
    * A long product of positive factors is the exponential of a sum of logarithms, so that each factor
    * has one term and errors do not compound. Any other is the product of its two halves.
@@ -319,12 +356,35 @@ export class NonconvexLifter {
     return yield* this.liftProduct({ op: "product", args: halves, params: [1, 1] }, direction);
   }
 
-  /** Identifies the form that a node depends on, if that has few values. Otherwise it is empty. */
-  private tableKeyOf(id: number): string {
+  /** Whether a node depends on one form, and that has few values. */
+  private isTable(id: number): boolean {
     const form = this.formOf(id);
-    const isFew = form &&
-      this.valueCountOf(form) <= this.formulation.settings.nonconvex.maxTableSize;
-    return isFew ? JSON.stringify(form) : "";
+    return !!form && this.valueCountOf(form) <= this.formulation.settings.nonconvex.maxTableSize;
+  }
+
+  /** One term for a short expression in one form. Nothing if it has a pole or no bounds, which its parts handle better. */
+  private formulaOf(sum: Affine, direction: Direction): Affine | undefined {
+    const form = this.formOf(sum.ids[0]);
+    if (!form || this.heightOf(sum.ids.at(-1)!) > MAX_PASSES) return undefined;
+    const [low, high] = this.ranges.ofSum(form);
+    const own = inOneVariable(this.graph.nodes, sum, form, term(0));
+    if (
+      !(high - low < Infinity) || own.nodes.length > LONG_TERM || !own.nodes.every(isEnclosable)
+    ) return undefined;
+    const range = new Formula(own.nodes, own.sum).range({
+      lower: Float64Array.of(low),
+      upper: Float64Array.of(high),
+    });
+    if (!range.every(Number.isFinite)) return undefined;
+    const image = this.addTerm(
+      JSON.stringify(sum),
+      { kind: "formula", ...own },
+      [form],
+      direction,
+      sum,
+    );
+    this.restrict(image, range);
+    return image;
   }
 
   private valueCountOf(form: Affine): number {
@@ -346,7 +406,7 @@ export class NonconvexLifter {
     );
     if (j >= 0) listValues(this.domains[j], this.lower[j], points);
     const formAtPoint = shift(term(0, atPoint.scale || 1), atPoint.shift);
-    const table = tabulate(this.graph.nodes, sum, form, formAtPoint, points);
+    const table = tabulate(inOneVariable(this.graph.nodes, sum, form, formAtPoint), points);
     return this.addTerm(
       JSON.stringify(sum),
       table,
@@ -445,7 +505,26 @@ function simplerForm(graph: Graph, { op, args, params }: GraphNode): Affine | un
       const sum = total(bases.map((base) => graph.apply("pow", [base], params)));
       return graph.apply("pow", [sum], [1 / params[0]]);
     }
-    case "logsumexp":
-      return graph.apply("log", [total(args.map((arg) => graph.apply("exp", [arg], [Math.E])))]);
+    case "sumLargest": {
+      if (args.length * params[0] > MAX_PROOF_TERMS) return undefined;
+      // Entry k is the sum of the k largest arguments so far.
+      let sums = [constant(0)];
+      for (const arg of args) {
+        const longer = sums.slice(0, params[0]).map((sum, k) => {
+          const withArg = total([sum, arg]);
+          return k + 1 < sums.length ? graph.apply("max", [sums[k + 1], withArg]) : withArg;
+        });
+        sums = [sums[0], ...longer];
+      }
+      return sums.at(-1);
+    }
+    case "logsumexp": {
+      // The exponentials themselves may overflow or vanish where the function is as good as ever.
+      const half = args.length >> 1;
+      const [a, b] = [args.slice(0, half), args.slice(half)].map((part) =>
+        part.length > 1 ? graph.apply("logsumexp", part) : part[0]
+      );
+      return total([a, graph.apply("softplus", [subtract(b, a)])]);
+    }
   }
 }

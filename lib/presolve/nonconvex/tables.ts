@@ -1,6 +1,6 @@
 /**
- * Finds the subexpressions that depend on one discrete variable, or on one sum of them with values on
- * a lattice. However tangled such an expression is, its values can be listed.
+ * Finds the subexpressions that depend on one linear form. However tangled such an expression is, it is
+ * one curve, and if the form has few values, they can be listed.
  */
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, ratio, scale, SumBuilder, term } from "../../expr/graph/affine.ts";
@@ -29,22 +29,21 @@ export function soleForms(nodes: readonly GraphNode[]): (id: number) => Affine |
 }
 
 /**
- * The table of a sum of nodes that are all functions of `form`. At each of the `points`, the form has
- * the value that `form` less its variables gives, with the point as variable 0.
+ * A sum of nodes that are all functions of `form`, as an expression in one variable with a graph of its
+ * own. `replacement` is the form in terms of that variable, which has the id 0.
  */
-export function tabulate(
+export function inOneVariable(
   nodes: readonly GraphNode[],
   sum: Affine,
   form: Affine,
-  formAtPoint: Affine,
-  points: Float64Array,
-): TermFunction {
+  replacement: Affine,
+): { nodes: readonly GraphNode[]; sum: Affine } {
   const graph = new Graph();
   const copy = (own: Affine): Affine => {
     const linear = linearPartOf(own);
     const result = new SumBuilder();
     result.constant = own.constant;
-    if (linear.ids.length) result.add(formAtPoint, ratio(linear, form));
+    if (linear.ids.length) result.add(replacement, ratio(linear, form));
     for (let k = linear.ids.length; k < own.ids.length; k++) {
       result.add(copyNode(own.ids[k]), own.coefficients[k]);
     }
@@ -54,8 +53,16 @@ export function tabulate(
     nodes,
     ({ op, args, params }) => graph.apply(op, args.map(copy), params),
   );
+  return { sum: copy(sum), nodes: graph.nodes };
+}
+
+/** The table of an expression in one variable, at those `points` where it has a value. */
+export function tabulate(
+  { nodes, sum }: ReturnType<typeof inOneVariable>,
+  points: Float64Array,
+): TermFunction {
   // A tape forgives an argument at the edge of a domain its rounding, as the checker does.
-  const tape = new Tape(graph.nodes, [copy(sum), term(0)]);
+  const tape = new Tape(nodes, [sum, term(0)]);
   const values = points.map((point) => {
     const value = tape.evaluate([point]);
     return tape.isDefined() ? value : NaN;

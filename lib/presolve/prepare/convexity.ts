@@ -29,6 +29,7 @@ import {
   type Graph,
   type GraphNode,
   hasRestrictedDomain,
+  isConvexEverywhere,
   reachable,
   variablesOf,
 } from "../../expr/graph/graph.ts";
@@ -117,7 +118,12 @@ export class ConvexityJudge {
       if (!isProven(form)) form = yield* this.tryHarder(sum, form, constraint, side);
       if (!form) return ALWAYS_SATISFIED;
       if (!isProven(form) && !this.assumeConvex) {
-        this.unprovenTerms.push({ id: form.unproven.ids[0], constraint });
+        // A convex square is unproven only through the other terms of its quadratic.
+        const { ids, coefficients } = form.unproven;
+        const culprit = ids.find((id, k) =>
+          coefficients[k] < 0 || !isConvexEverywhere(this.graph.node(id))
+        );
+        this.unprovenTerms.push({ id: culprit ?? ids[0], constraint });
         if (!form.lifted) this.partialForms.set(sum, form);
         return undefined;
       }

@@ -164,10 +164,19 @@ export function* prepare(
 }
 
 function culpritsOf({ unprovenTerms }: ConvexityJudge, wording: Wording): string {
-  const names = unprovenTerms.slice(0, MAX_CULPRITS).map(({ id, constraint }) =>
-    `${show(wording.node(id) ?? "a term")} in ${wording.place(constraint)}`
-  );
-  return [...new Set(names)].join("; ") + (unprovenTerms.length > MAX_CULPRITS ? "; and more" : "");
+  // One term stands for each statement. The objective comes first, and may owe its term to a substitution.
+  const byPlace = new Map<string, string>();
+  for (const { id, constraint } of unprovenTerms) {
+    const place = wording.place(constraint);
+    if (!byPlace.has(place)) byPlace.set(place, show(wording.node(id) ?? "a term"));
+    if (byPlace.size > MAX_CULPRITS) break;
+  }
+  const names = Array.from(byPlace).filter(([, name], k, all) =>
+    k > 0 || !all.slice(1).some((other) => other[1] === name)
+  )
+    .map(([place, name]) => `${name} in ${place}`);
+  return names.slice(0, MAX_CULPRITS).join("; ") +
+    (byPlace.size > MAX_CULPRITS ? "; and more" : "");
 }
 
 /** The linear part of a formulation, after propagation. */

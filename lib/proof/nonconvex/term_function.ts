@@ -26,8 +26,15 @@ export interface TermMathematics {
   /**
    * A plane that lies below the function for a `side` of 1, and above it for -1, and is as near to it
    * at `u` as may be. Writes its `slopes` and returns its constant, which is not finite if there is none.
+   * It may stay `tolerance` further off, where that saves work.
    */
-  estimate(box: ArgumentBox, u: Float64Array, side: number, slopes: Float64Array): number;
+  estimate(
+    box: ArgumentBox,
+    u: Float64Array,
+    side: number,
+    slopes: Float64Array,
+    tolerance?: number,
+  ): number;
   /** A kink, pole or inflection strictly inside the box of a sole argument. It is the place to branch. */
   breakpoint?(box: ArgumentBox, u: Float64Array): number | undefined;
 }

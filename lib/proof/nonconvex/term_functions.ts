@@ -9,6 +9,7 @@ import {
 } from "../../expr/functions/registry.ts";
 import type { NonconvexTerm } from "../../problem/nonconvex.ts";
 import { Curve } from "./curve.ts";
+import { Formula } from "./formula.ts";
 import { Joint } from "./joint.ts";
 import { PRODUCT } from "./product.ts";
 import { Table } from "./table.ts";
@@ -23,6 +24,8 @@ export function mathematicsOf({ fn, args }: NonconvexTerm): TermMathematics {
       return PRODUCT;
     case "curve":
       return new Curve(UNARY[fn.op as UnaryName], fn.params[0], ABSOLUTE_ERRORS[fn.op] ?? 0);
+    case "formula":
+      return new Formula(fn.nodes, fn.sum);
     case "table":
       return new Table(fn.points, fn.values);
     case "joint":

@@ -105,7 +105,13 @@ export class EnvelopeCuts {
     let isAtPoint = false;
     for (let radius = 1; !isAtPoint && !(removed > 0); radius *= BOX_GROWTH) {
       isAtPoint = this.loadReference(term, z, region, radius);
-      constant = term.mathematics.estimate(this.terms.box, this.terms.u, side, slopes);
+      constant = term.mathematics.estimate(
+        this.terms.box,
+        this.terms.u,
+        side,
+        slopes,
+        MIN_PROGRESS ** 2 * violation,
+      );
       let height = constant - valueWithin(result, z, region);
       for (let k = 0; k < args.length; k++) height += slopes[k] * valueWithin(args[k], z, region);
       removed = side * height;

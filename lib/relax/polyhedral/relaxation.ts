@@ -206,10 +206,10 @@ export class Relaxation {
         verdict === "fractional";
       if (needsBranching) {
         const isSlowing = round >= minRounds &&
-          this.objective - previousObjective < effort.minGain * 1 * this.gapTo(cutoff);
+          this.objective - previousObjective < effort.minGain * this.gapTo(cutoff);
         const mayStop = lp.bound > -Infinity || effort.needsNoBound;
         if (
-          mayStop && (isSlowing || round >= effort.maxRounds + 0)
+          mayStop && (isSlowing || round >= effort.maxRounds)
         ) return verdict;
       }
       previousObjective = this.objective;

@@ -10,6 +10,7 @@ import { NODE_EFFORT, type RelaxationStatus } from "../../relax/polyhedral/relax
 import { type Account, type Claimant, WorkShares } from "../../scheduler/work_shares.ts";
 import { Diver } from "../lp_heuristics/diving.ts";
 import { isSlow, type LpHeuristic } from "../lp_heuristics/heuristic.ts";
+import { propagationSearch } from "../lp_heuristics/propagation_search.ts";
 import { Pump } from "../lp_heuristics/pump.ts";
 import {
   fixAndPropagateRounding,
@@ -28,6 +29,7 @@ const HEURISTICS: ((workspace: Workspace) => LpHeuristic)[] = [
   (workspace) => neighbourhoodSearch(workspace, "while it pays"),
   (workspace) => new Diver(workspace),
   (workspace) => new Pump(workspace),
+  propagationSearch,
   (workspace) => neighbourhoodSearch(workspace),
 ];
 
@@ -59,7 +61,7 @@ export class LpHeuristicRunner {
         minShare: heuristic.share,
         warmUpWork: BRIEF_WORK,
         get isReady() {
-          const isUrgent = heuristic.urgentRuns !== undefined && workspace.cutoff === Infinity;
+          const isUrgent = heuristic.urgentRuns !== undefined && workspace.lacksIncumbent;
           return heuristic.share > 0 || isUrgent;
         },
       });
@@ -78,7 +80,7 @@ export class LpHeuristicRunner {
   atFirstRelaxation(): Task<RelaxationStatus> {
     const { workspace } = this;
     return this.runAtRoot(({ early, urgentRuns }) => {
-      const hasIncumbent = workspace.cutoff < Infinity;
+      const hasIncumbent = !workspace.lacksIncumbent;
       if (early === "while it pays" && hasIncumbent) return MAX_PASSES;
       // Behind a slow root, cuts and a tree would keep a first point waiting for long.
       const isUrgent = urgentRuns !== undefined && !hasIncumbent && isSlow(workspace);
@@ -93,7 +95,7 @@ export class LpHeuristicRunner {
   /** After the root's cuts. */
   afterCuts(): Task<RelaxationStatus> {
     return this.runAtRoot(({ rootRuns, urgentRuns = rootRuns }) =>
-      this.workspace.cutoff === Infinity ? urgentRuns : rootRuns
+      this.workspace.lacksIncumbent ? urgentRuns : rootRuns
     );
   }
 
@@ -116,9 +118,9 @@ export class LpHeuristicRunner {
 
   /** The work that one run may take, given the share of the work so far that it may take beside an incumbent. */
   private budgetAt(share: number): number {
-    const { cutoff, work, program } = this.workspace;
+    const { lacksIncumbent, work, program } = this.workspace;
     const { urgentBudgetFactor } = program.settings.scheduler;
-    return BRIEF_WORK + work * share * (cutoff === Infinity ? urgentBudgetFactor : 1);
+    return BRIEF_WORK + work * share * (lacksIncumbent ? urgentBudgetFactor : 1);
   }
 
   private *runAtRoot(runsOf: (heuristic: LpHeuristic) => number): Task<RelaxationStatus> {
@@ -133,7 +135,7 @@ export class LpHeuristicRunner {
           const verdict = yield* workspace.relax(NODE_EFFORT);
           if (verdict !== "fractional") return verdict;
           // With an incumbent, all the runs of one heuristic share one budget.
-          if (account.work > budget && workspace.cutoff < Infinity) break;
+          if (account.work > budget && !workspace.lacksIncumbent) break;
         }
         if (heuristic.early === "while it pays" && workspace.cutoff === before) break;
       }

@@ -98,7 +98,9 @@ export class TreeSearch {
   *run(shouldStop: () => boolean): Task<void> {
     const { queue, workspace } = this;
     while (queue.size && !shouldStop()) {
-      if (!this.tightenRoot()) return queue.clear();
+      if (!this.tightenRoot() || (this.spatial?.isRootDue && !(yield* this.tightenRootByLps()))) {
+        return queue.clear();
+      }
       const node = queue.takeNext(workspace.cutoff);
       this.current = node;
       const outcome = this.prunesByBound(node) ? "pruned" : yield* this.process(node);
@@ -119,6 +121,15 @@ export class TreeSearch {
     if (!(this.rootFixing ? this.rootFixing.apply() : nogoods.propagateAtRoot())) return false;
     this.rootBox = this.workspace.copyOfBounds();
     return true;
+  }
+
+  /** Tightens the global bounds of nonconvex terms under a new cutoff. False if that prunes the whole tree. */
+  private *tightenRootByLps(): Task<boolean> {
+    this.path.leave(0);
+    this.lastSolved = undefined;
+    const isOpen = yield* this.spatial!.tightenRoot();
+    this.rootBox = this.workspace.copyOfBounds();
+    return isOpen;
   }
 
   /** Records a node as pruned, and returns true, if its dual bound has reached the cutoff. */
@@ -158,11 +169,6 @@ export class TreeSearch {
           continue;
         }
       }
-      if (this.spatial && verdict !== "failed" && resolves < MAX_PASSES) {
-        const outcome = yield* this.tightenArguments(node, this.spatial);
-        if (outcome === "solve again") continue;
-        if (outcome) return outcome;
-      }
       const outcome = verdict === "fractional" && !this.spatial?.brancher.hasUnboundedViolation()
         ? yield* this.branch(node, resolves < MAX_PASSES)
         : yield* this.handleIntegralPoint(node, verdict !== "failed", resolves < MAX_PASSES);
@@ -179,7 +185,11 @@ export class TreeSearch {
     if (!share) return;
     const gap = cutoff < Infinity ? cutoff - parentObjective : Math.abs(parentObjective);
     const closed = clamp(gain / gap || 0, 0, 1);
-    this.spatial!.brancher.observe(limits[0], limits[1] > -Infinity, share, closed);
+    this.spatial!.brancher.pseudocosts.update(
+      limits[0],
+      limits[1] > -Infinity ? share : -share,
+      closed,
+    );
   }
 
   /** A child of the last node starts from the basis at hand, and any other node from its parent's. */
@@ -295,19 +305,6 @@ export class TreeSearch {
       pushChildren(workspace, queue, node, { column: j, at, isUpFirst });
     }
     return "finished";
-  }
-
-  /** Tightens the arguments of nonconvex terms by LPs, if that is due. Nothing if no bound has moved. */
-  private *tightenArguments(node: TreeNode, spatial: SpatialSearch): Task<Outcome | undefined> {
-    const { box, nogoods } = this.workspace;
-    const { limits = [], gain } = (yield* spatial.tighten()) ?? {};
-    if (gain === Infinity) return "pruned";
-    if (!limits.length) return undefined;
-    const mark = box.trail.length;
-    for (let k = 0; k < limits.length; k += 3) {
-      this.tighten(node, limits[k], limits[k + 1], limits[k + 2]);
-    }
-    return nogoods.propagate(mark) ? "solve again" : "pruned";
   }
 
   /** Enforces the nonconvex terms at an integral point `z`. Nothing if a discrete column should be divided. */

@@ -150,7 +150,7 @@ export class Diver implements LpHeuristic {
       verdict = isFeasible ? yield* workspace.relax(DIVE_EFFORT) : "pruned";
       // Failed propagation is cheap, so only pruned LPs count against the dive.
       if (isFeasible && verdict !== "fractional") {
-        if (workspace.cutoff < Infinity) backtracks++;
+        if (!workspace.lacksIncumbent) backtracks++;
         stalls++;
       }
       yield;

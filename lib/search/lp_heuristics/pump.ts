@@ -35,14 +35,14 @@ export class Pump implements LpHeuristic {
 
   *run(budget: number): Task<number | undefined> {
     const { workspace } = this;
-    if (workspace.cutoff < Infinity) return undefined;
+    if (!workspace.lacksIncumbent) return undefined;
     this.projection ??= this.newProjection();
     const { lp, z } = this.projection;
     const { discrete } = workspace.relaxation;
     const mark = workspace.box.trail.length;
     const startWork = workspace.work;
     let sideWork = 0;
-    while (sideWork + workspace.work - startWork < budget && workspace.cutoff === Infinity) {
+    while (sideWork + workspace.work - startWork < budget && workspace.lacksIncumbent) {
       const target = z.slice();
       // The mean of two uniform numbers keeps most thresholds near one half.
       const threshold = (this.random() + this.random()) / 2;

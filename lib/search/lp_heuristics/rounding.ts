@@ -5,7 +5,6 @@
  */
 import { done, type Task } from "../../base/task.ts";
 import { INTEGRALITY } from "../../base/tolerances.ts";
-import type { Propagator } from "../../presolve/rows/propagation.ts";
 import { ceilIn, clamp, floorIn } from "../../problem/domain.ts";
 import { postsolvePoint } from "../../problem/program.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
@@ -89,11 +88,12 @@ export function* completeFixedPoint(workspace: Workspace): Task<number> {
  * such columns, and the value of every discrete column is written there.
  */
 export function fixAndPropagate(
-  { box, relaxation, program }: Workspace,
+  workspace: Workspace,
   z: Float64Array,
   threshold: number,
   rounded?: Float64Array,
 ): boolean {
+  const { box, relaxation, program } = workspace;
   const { domains } = program;
   const fractions = z.map((value, j) => {
     const down = floorIn(domains[j], value);
@@ -110,7 +110,7 @@ export function fixAndPropagate(
     const up = ceilIn(domains[j], down, true);
     const first = clamp(isUp ? up : down, box.lower[j], box.upper[j]);
     const second = clamp(isUp ? down : up, box.lower[j], box.upper[j]);
-    if (tryToFix(box, j, first) || tryToFix(box, j, second)) continue;
+    if (tryToFix(workspace, j, first) || tryToFix(workspace, j, second)) continue;
     if (!rounded) return false;
     rounded[j] = first;
     isFeasible = false;
@@ -121,9 +121,14 @@ export function fixAndPropagate(
 }
 
 /** Fixes a column and propagates. If that is infeasible, it is undone and the result is false. */
-function tryToFix(box: Propagator, column: number, value: number): boolean {
+function tryToFix(workspace: Workspace, column: number, value: number): boolean {
+  const { box, relaxation } = workspace;
   const mark = box.trail.length;
-  if (box.narrow(column, value, value) && box.propagate()) return true;
+  // Only the full propagation takes in nonconvex terms. Without them, the rows alone are quicker.
+  const isFeasible = relaxation.envelopes
+    ? workspace.narrow(column, value, value)
+    : box.narrow(column, value, value) && box.propagate();
+  if (isFeasible) return true;
   box.undo(mark);
   return false;
 }

@@ -2,7 +2,7 @@
  * Completes a point of a nonconvex program: its discrete columns are fixed, what is left is presolved,
  * and a local solve looks for the continuous values. It only finds points, and proves nothing.
  */
-import { SETUP_WORK } from "../../base/budgets.ts";
+import { MAX_FAILURES, SETUP_WORK } from "../../base/budgets.ts";
 import type { Task } from "../../base/task.ts";
 import { LocalSolve } from "../../heuristics/local_solve.ts";
 import { applyChanges } from "../../presolve/program/changes.ts";
@@ -25,15 +25,26 @@ export function* solveLocally(workspace: Workspace, z: Float64Array): Task<numbe
   const fixed = box && applyChanges(program, box);
   const reduced = fixed && (yield* presolve(fixed, true));
   if (!reduced) return setupWork;
-  const solve = new LocalSolve(reduced, new ColumnTerms(problem.nonconvex!.terms, reduced));
-  yield* solve.run(inColumnsOf(reduced, program, z), incumbents.worst, (point) => {
-    const { source } = trace;
-    trace.source = "local solve";
-    const objective = incumbents.offer(postsolvePoint(reduced, point));
-    trace.source = source;
-    return !Number.isNaN(objective);
-  });
-  return setupWork + solve.work;
+  const terms = new ColumnTerms(problem.nonconvex!.terms, reduced);
+  let work = setupWork;
+  let start: Float64Array | undefined = inColumnsOf(reduced, program, z);
+  // A solve may stall once its move limits have shrunk, so one that has gained much is started again.
+  for (let pass = 0; start && pass < MAX_FAILURES; pass++) {
+    const solve = new LocalSolve(reduced, terms);
+    const from: Float64Array = start;
+    const before = incumbents.cutoff;
+    start = undefined;
+    yield* solve.run(from, incumbents.worst, (point) => {
+      const { source } = trace;
+      trace.source = "local solve";
+      const objective = incumbents.offer(postsolvePoint(reduced, point));
+      trace.source = source;
+      if (objective < before) start = point;
+      return !Number.isNaN(objective);
+    });
+    work += solve.work;
+  }
+  return work;
 }
 
 /** The program's own bounds, not a node's, with what fixing the discrete columns fixes. Nothing if it is empty. */

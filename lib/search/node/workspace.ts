@@ -92,9 +92,14 @@ export class Workspace {
     return this.program.cost.length + this.program.rows.length;
   }
 
-  /** A node whose dual bound reaches this is pruned. It is Infinity until there is an incumbent. */
+  /** A node whose dual bound reaches this is pruned. */
   get cutoff(): number {
     return this.context.incumbents.cutoff;
+  }
+
+  /** Whether no point has lowered the cutoff yet. It may be finite even so, if a constraint limits the objective. */
+  get lacksIncumbent(): boolean {
+    return this.cutoff >= this.context.incumbents.gap.initialCutoff();
   }
 
   /** The arithmetic of the LP and of propagation. Budgets count this and not time, so that a run repeats exactly. */

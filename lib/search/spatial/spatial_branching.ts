@@ -1,15 +1,17 @@
 /**
  * Chooses where to divide a node whose LP point violates nonconvex terms (Belotti and others, 2009;
  * Vigerske and Gleixner, 2018). Each term passes its violation on to the columns of its arguments,
- * weighted by the term's price in the LP and by how much of its range each column still has.
+ * weighted by the term's price in the LP, by how much of its range each column still has, and by what
+ * earlier branchings on it have gained.
  */
-import { BOX_GROWTH } from "../../base/budgets.ts";
+import { BOX_GROWTH, MIN_PROGRESS } from "../../base/budgets.ts";
 import { FEASIBILITY, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { clamp, isDiscrete } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
 import { imageOf } from "../../problem/program.ts";
 import { type ColumnTerm, sizeOfResult } from "../../relax/nonconvex/column_terms.ts";
 import type { EnvelopeCuts } from "../../relax/nonconvex/envelope_cuts.ts";
+import { Pseudocosts } from "../node/pseudocosts.ts";
 import type { Workspace } from "../node/workspace.ts";
 
 /** A division of a column's range. */
@@ -22,24 +24,20 @@ export interface SpatialBranch {
 
 /** The spatial branching rule of one tree. */
 export class SpatialBrancher {
-  /** A work array, by column. */
-  private readonly scores: Float64Array;
+  /** A work array, by column: its share of the violation. */
+  private readonly shares: Float64Array;
   /** By continuous column of a discrete problem: the discrete columns that determine it. */
   private readonly sources = new Map<number, number[]>();
   private readonly rootBox: Region;
   /** The discrete columns of arguments that are unbounded at the root. */
   private readonly unbounded: Int32Array;
-  /**
-   * By direction, 2·column for the down child: a running mean of the share of the gap that a branching has
-   * closed, over the column's share of the violation. It is NaN until there has been one.
-   */
-  private readonly yields: Float64Array;
-  private meanYield = 1;
+  /** The share of the gap that branchings have closed, for each unit of their column's share of the violation. */
+  readonly pseudocosts: Pseudocosts;
 
   constructor(private readonly workspace: Workspace, private readonly envelopes: EnvelopeCuts) {
     const { program, context, isMixed } = workspace;
-    this.scores = new Float64Array(program.cost.length);
-    this.yields = new Float64Array(2 * program.cost.length).fill(NaN);
+    this.shares = new Float64Array(program.cost.length);
+    this.pseudocosts = new Pseudocosts(program.cost.length);
     this.rootBox = workspace.copyOfBounds();
     this.unbounded = envelopes.terms.argumentColumns.filter((j) =>
       isDiscrete(program.domains[j]) && this.rootBox.upper[j] - this.rootBox.lower[j] === Infinity
@@ -54,23 +52,6 @@ export class SpatialBrancher {
     });
   }
 
-  /** Learns from a child of a branch that had this `share`, and that has closed a share of the gap. */
-  observe(column: number, isUp: boolean, share: number, closed: number): void {
-    const direction = 2 * column + Number(isUp);
-    const observed = Math.min(closed / share, 1);
-    const known = this.yields[direction];
-    this.yields[direction] = Number.isNaN(known) ? observed : known + 0.2 * (observed - known);
-    this.meanYield += 0.02 * (observed - this.meanYield);
-  }
-
-  private expectedYield(column: number): number {
-    const floor = 0.1 * this.meanYield + UPDATE_NOISE;
-    const of = (direction: number): number =>
-      floor +
-      (Number.isNaN(this.yields[direction]) ? 2 * this.meanYield : this.yields[direction]);
-    return (of(2 * column) * of(2 * column + 1)) ** 0.5;
-  }
-
   /** Whether a term with an unbounded argument is violated. Branching on fractions could then go on for ever. */
   hasUnboundedViolation(): boolean {
     const { lower, upper } = this.workspace.box;
@@ -83,7 +64,7 @@ export class SpatialBrancher {
 
   /** The branch for the relaxation's point. Nothing if no violated term has an argument left to divide. */
   choose(): SpatialBranch | undefined {
-    const { envelopes, scores, workspace } = this;
+    const { envelopes, shares, pseudocosts, workspace } = this;
     const { relaxation, box } = workspace;
     const { terms, gaps, violations } = envelopes;
     envelopes.measure(relaxation.z, box);
@@ -91,26 +72,28 @@ export class SpatialBrancher {
     const violated: { term: ColumnTerm; amount: number; cost: number }[] = [];
     terms.all.forEach((term, index) => {
       if (violations[index] <= FEASIBILITY) return;
-      const amount = Math.min(1, gaps[index] + 0.1 * violations[index]);
+      // What cuts could remove counts for little, but is all that is left once the LP ignores them.
+      const amount = Math.min(1, gaps[index] + MIN_PROGRESS * violations[index]);
       const { variable, scale } = term.result;
-      const cost = variable < 0
-        ? 0
-        : amount * sizeOfResult(term, relaxation.z) * Math.abs(prices[variable] / scale);
-      violated.push({ term, amount, cost });
+      const price = variable < 0 ? 0 : Math.abs(prices[variable] / scale);
+      violated.push({ term, amount, cost: amount * sizeOfResult(term, relaxation.z) * price });
     });
     const totalAmount = violated.reduce((sum, { amount }) => sum + amount, 0);
     const totalCost = violated.reduce((sum, { cost }) => sum + cost, 0);
-    scores.fill(0);
+    const { priceWeight } = workspace.program.settings.nonconvex;
+    shares.fill(0);
     let best = -1;
     let maxScore = -1;
     for (const { term, amount, cost } of violated) {
-      const weight = 0.3 * amount / totalAmount + (cost / totalCost || 0);
+      const weight = amount / totalAmount + priceWeight * (cost / totalCost || 0);
       const candidates = this.candidatesOf(term);
-      const shares = candidates.map((j) => this.shareLeft(j) ** 1);
-      const total = shares.reduce((sum, share) => sum + share, 0);
+      const widths = candidates.map((j) => Math.sqrt(this.shareLeft(j)));
+      const total = widths.reduce((sum, width) => sum + width, 0);
       candidates.forEach((j, k) => {
-        scores[j] += weight * shares[k] / total;
-        const score = scores[j] * this.expectedYield(j);
+        shares[j] += weight * widths[k] / total;
+        const gains = pseudocosts.expectedGain(2 * j, 1) * pseudocosts.expectedGain(2 * j + 1, 1);
+        // The mean of the two gains is damped by a root, since they vary widely from node to node.
+        const score = shares[j] * Math.sqrt(Math.sqrt(gains));
         if (score <= maxScore) return;
         best = j;
         maxScore = score;
@@ -125,7 +108,7 @@ export class SpatialBrancher {
     return {
       column: best,
       at: this.pointFor(best, violated.map(({ term }) => term)),
-      share: scores[best] / (1 + 0.3),
+      share: shares[best],
     };
   }
 
@@ -188,7 +171,7 @@ export class SpatialBrancher {
     const { lower, upper } = this.workspace.box;
     const width = upper[j] - lower[j];
     if (width === Infinity) {
-      return 1 / Math.max(1, Math.abs(clamp(0, lower[j], upper[j]))) ** 0.2;
+      return 1 / Math.sqrt(Math.max(1, Math.abs(clamp(0, lower[j], upper[j]))));
     }
     const rootWidth = this.rootBox.upper[j] - this.rootBox.lower[j];
     return width /

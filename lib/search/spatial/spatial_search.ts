@@ -20,7 +20,7 @@ import { type RelaxationStatus, ROOT_EFFORT } from "../../relax/polyhedral/relax
 import { intervalBound, leafBounds, widestVariable } from "../node/leaves.ts";
 import { solveLocally } from "../node/local_solves.ts";
 import type { Workspace } from "../node/workspace.ts";
-import { tightenByLps, type Tightening } from "./bound_tightening.ts";
+import { tightenByLps } from "./bound_tightening.ts";
 import { type SpatialBranch, SpatialBrancher } from "./spatial_branching.ts";
 
 /** The search does not follow an unbounded argument beyond this many of its column's units. */
@@ -35,6 +35,8 @@ export class UnboundedTermError extends ModelError {}
 export class SpatialSearch {
   readonly brancher: SpatialBrancher;
   private readonly hasJointTerms: boolean;
+  /** The cutoff and the dual bound when the root was last tightened. */
+  private root: { cutoff: number; bound: number };
   private localWork = 0;
   private tighteningWork = 0;
   /** The nodes that were divided with no guidance from their LP, less a share of those that had some. */
@@ -42,6 +44,7 @@ export class SpatialSearch {
 
   constructor(private readonly workspace: Workspace, envelopes: EnvelopeCuts) {
     this.brancher = new SpatialBrancher(workspace, envelopes);
+    this.root = { cutoff: workspace.cutoff, bound: workspace.relaxation.bound };
     this.hasJointTerms = envelopes.terms.all.some(({ fn, direction }) =>
       fn.kind === "joint" && !Number.isNaN(direction)
     );
@@ -51,7 +54,7 @@ export class SpatialSearch {
   *seekPoint(z: Float64Array): Task<void> {
     const { workspace } = this;
     const { nonconvex, scheduler } = workspace.program.settings;
-    const urgency = workspace.cutoff === Infinity ? scheduler.urgentBudgetFactor : 1;
+    const urgency = workspace.lacksIncumbent ? scheduler.urgentBudgetFactor : 1;
     const allowed = (workspace.proves ? BRIEF_WORK : 0) +
       urgency * nonconvex.localSolveShare * (workspace.work + this.tighteningWork);
     if (!workspace.isMixed || this.localWork > allowed) return;
@@ -60,21 +63,28 @@ export class SpatialSearch {
     workspace.addSideWork(work);
   }
 
-  /** A pass of bound tightening at a node, unless such passes have had their share of the work. */
-  *tighten(): Task<Tightening | undefined> {
+  /** Whether the cutoff has fallen enough for the root's bounds to be tightened again, and there is work to spare. */
+  get isRootDue(): boolean {
+    const { cutoff, proves } = this.workspace;
+    return proves && cutoff < this.root.cutoff && this.tighteningBudget > 0 &&
+      !(this.root.cutoff - cutoff < MIN_PROGRESS * (cutoff - this.root.bound));
+  }
+
+  /** The workspace must be at the root's bounds. False if no point below the cutoff is left. */
+  *tightenRoot(): Task<boolean> {
     const { workspace } = this;
-    const { tighteningShare } = workspace.program.settings.nonconvex;
-    if (!workspace.proves || this.tighteningWork >= tighteningShare * workspace.work) {
-      return undefined;
-    }
-    const found = yield* tightenByLps(
-      workspace,
-      openArguments(workspace),
-      SHORT_SEARCH_WORK + tighteningShare * workspace.work,
-    );
-    this.tighteningWork += found.work;
-    workspace.addSideWork(found.work);
-    return found;
+    const before = workspace.totalWork;
+    const verdict = yield* relaxSpatialRoot(workspace, SHORT_SEARCH_WORK + this.tighteningBudget);
+    this.tighteningWork += workspace.totalWork - before;
+    this.root = { cutoff: workspace.cutoff, bound: workspace.relaxation.bound };
+    if (verdict === "pruned") workspace.dualBound.recordPruned(this.root.bound);
+    return verdict !== "pruned";
+  }
+
+  /** The work that bound tightening may still take. */
+  private get tighteningBudget(): number {
+    const { work, program } = this.workspace;
+    return program.settings.nonconvex.tighteningShare * work - this.tighteningWork;
   }
 
   /**
@@ -117,10 +127,7 @@ export class SpatialSearch {
       if (Math.abs(at) < HORIZON) return branch;
       // The pole may belong to values that the discrete columns cannot take.
       if (hasFiniteChoices) return undefined;
-      const { names, isOpen } = this.culpritsOf(column);
-      const message = isOpen
-        ? `A term that is not convex has no bound, for lack of one on ${names}. The model may be unbounded. Declare a min and a max.`
-        : `A term in ${names} that is not convex grows without limit, as near a pole. Narrow the bounds.`;
+      const message = this.unboundedMessage(column);
       const isHopeless = workspace.proves &&
         context.incumbents.gap.strengthened(bound) === -Infinity;
       if (isHopeless) throw new UnboundedTermError(message);
@@ -139,7 +146,7 @@ export class SpatialSearch {
    */
   *finishLeaf(z: Float64Array): Task<number> {
     const { workspace } = this;
-    const { box: { lower, upper }, context: { problem }, program } = workspace;
+    const { box: { lower, upper }, context: { problem, trace }, program } = workspace;
     workspace.addSideWork(yield* solveLocally(workspace, z));
     workspace.offer(
       z.map((value, j) => upper[j] - lower[j] < FEASIBILITY ? clamp(0, lower[j], upper[j]) : value),
@@ -147,11 +154,18 @@ export class SpatialSearch {
     // While a term seemed to need a branch, the convex parts were cut only roughly.
     yield* workspace.relax({ ...ROOT_EFFORT, tolerance: MIN_CUT_VIOLATION, minGain: 0 });
     const byIntervals = intervalBound(problem, leafBounds(problem, postsolvePoint(program, z)));
-    return Math.max(workspace.relaxation.bound, byIntervals);
+    const bound = Math.max(workspace.relaxation.bound, byIntervals);
+    const endless = workspace.relaxation.envelopes!.terms.columns.find((j) =>
+      upper[j] - lower[j] === Infinity
+    );
+    if (bound === -Infinity && endless !== undefined) {
+      trace.warnUnattained(this.unboundedMessage(endless));
+    }
+    return bound;
   }
 
-  /** The model's variables behind an unbounded column. `isOpen` says that they lack bounds themselves. */
-  private culpritsOf(column: number): { names: string; isOpen: boolean } {
+  /** Says which of the model's variables leave a column without a bound. */
+  private unboundedMessage(column: number): string {
     const { program, context: { problem } } = this.workspace;
     const { firstAuxiliary, sources } = problem.nonconvex!;
     const own = problem.domains.findIndex((_, j) => imageOf(program, j).ids.join() === `${column}`);
@@ -165,7 +179,9 @@ export class SpatialSearch {
     const open = suspects.filter(isOpen);
     const names = (open.length ? open : suspects).slice(0, MAX_NAMES).map((j) => problem.labels[j])
       .join(", ");
-    return { names, isOpen: open.length > 0 };
+    return open.length
+      ? `A term that is not convex has no bound, for lack of one on ${names}. The model may be unbounded. Declare a min and a max.`
+      : `A term in ${names} that is not convex grows without limit, as near a pole. Narrow the bounds.`;
   }
 }
 
@@ -173,9 +189,11 @@ export class SpatialSearch {
  * Solves the root of a nonconvex program, whose bounds it tightens for as long as that pays. A local
  * solve comes first, since a cutoff makes the tightening far stronger.
  */
-export function* relaxSpatialRoot(workspace: Workspace): Task<RelaxationStatus> {
+export function* relaxSpatialRoot(
+  workspace: Workspace,
+  budget = SHORT_SEARCH_WORK + workspace.totalWork,
+): Task<RelaxationStatus> {
   const { box, nogoods, relaxation, isMixed } = workspace;
-  let budget = SHORT_SEARCH_WORK + 1 * workspace.totalWork;
   for (let pass = 0;; pass++) {
     if (!nogoods.propagateAtRoot()) break;
     const verdict = yield* workspace.relax(ROOT_EFFORT);
