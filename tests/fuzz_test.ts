@@ -41,7 +41,7 @@ Deno.test("the fuzzer's first nonconvex models are never answered wrongly, and s
 });
 
 Deno.test("the nonconvex seeds that have shown a fault are answered rightly", async () => {
-  for (const seed of [12124, 12134, 20753, 115629, 117237, 117357]) {
+  for (const seed of [12124, 12134, 20753, 102573, 115629, 117237, 117357, 204563]) {
     await assertAnswered(seed, "nonconvex");
   }
 });

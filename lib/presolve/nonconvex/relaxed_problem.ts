@@ -6,7 +6,12 @@
 import type { LinearRow } from "../../algebra/sparse/row_store.ts";
 import { once } from "../../base/deferred.ts";
 import type { Task } from "../../base/task.ts";
-import { FEASIBILITY, MAX_ROW_TOLERANCE } from "../../base/tolerances.ts";
+import {
+  DISCARD_MARGIN,
+  FEASIBILITY,
+  MAX_ROW_TOLERANCE,
+  ROW_ROUNDING,
+} from "../../base/tolerances.ts";
 import { Tape } from "../../expr/calculus/tape.ts";
 import { type Affine, isLinear, term } from "../../expr/graph/affine.ts";
 import { type Graph, type GraphNode, nodesBelow } from "../../expr/graph/graph.ts";
@@ -85,7 +90,19 @@ export function* relaxedProblem(
       const size = sizes.reduce((a, b) => a + b, Math.abs(sum.constant));
       isInfeasible ||= miss > MAX_ROW_TOLERANCE + FEASIBILITY * size;
     }
-    return linearRow(image, lower, upper);
+    // Terms that are tiny beside the limit get units in which its rounding is no longer small.
+    const rounding = 2 * ROW_ROUNDING * Math.abs(Number.isFinite(upper) ? upper : lower) +
+      2 * ROW_ROUNDING * Math.abs(sum.constant);
+    const termSize = image.ids.reduce(
+      (most, j, k) =>
+        Math.max(
+          most,
+          Math.abs(image.coefficients[k]) * Math.max(-lifter.lower[j], lifter.upper[j]),
+        ),
+      0,
+    );
+    const slack = rounding > DISCARD_MARGIN * termSize ? rounding : 0;
+    return linearRow(image, lower - slack, upper + slack);
   };
   const rows: LinearRow[] = [];
   const sides: Affine[] = [];

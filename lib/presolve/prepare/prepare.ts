@@ -4,6 +4,7 @@
  * the nonlinear conditions are then proven convex over those rows and bounds, and written in convex
  * terms. If one has no proof, `../nonconvex/` takes over.
  */
+import { ROW_ROUNDING } from "../../base/tolerances.ts";
 import { type NonconvexParts, relaxedProblem } from "../nonconvex/relaxed_problem.ts";
 import { directionOf } from "../extension/direction.ts";
 import { inequalitiesOf } from "../extension/inequality.ts";
@@ -194,7 +195,11 @@ function* propagateLinearPart(formulation: Formulation): Task<LinearPart> {
   const stated: LinearRow[] = [];
   for (const { sum, lower, upper, strict } of conditions) {
     if (!isLinear(sum)) continue;
-    stated.push(roundRow(linearRow(sum, lower, upper), strict, domains));
+    // The checker cannot see a term that is lost in the rounding of the row's own constant.
+    const rounding = 2 * ROW_ROUNDING * Math.abs(sum.constant);
+    const isLost = (own: number): boolean => Math.abs(own) < rounding && !Number.isInteger(own);
+    const slack = !strict && sum.coefficients.some(isLost) ? rounding : 0;
+    stated.push(roundRow(linearRow(sum, lower - slack, upper + slack), strict, domains));
     if (stated.length % ITEMS_PER_PAUSE === 0) yield;
   }
   const restrictions = restrictionsOf(formulation);
