@@ -178,16 +178,29 @@ Deno.test("each dependency is named in one file, by a full specifier", () => {
   assert.deepEqual(owners.sort(), [
     "highs highs.ts",
     "javascript-lp-solver blocked_lp.ts",
-    "mathjs mathjs.ts",
+    "mathjs mathjs_build.ts",
     "plotly.js-cartesian-dist-min plotly_source.ts",
   ]);
 });
 
-Deno.test("a plain solve loads neither plotly nor highs", async () => {
+Deno.test("package.json has the name and versions that Deno uses", () => {
+  const [manifest, config] = ["package.json", "deno.json"]
+    .map((name) => JSON.parse(Deno.readTextFileSync(new URL(name, ROOT))));
+  for (const key of ["name", "version", "license"]) assert.equal(manifest[key], config[key]);
+  const named = files.flatMap(({ text }) => text.match(/(?<="npm:)[^@]+@[\d.]+/g) ?? []);
+  assert.deepEqual(
+    Object.entries(manifest.dependencies).map((entry) => entry.join("@")),
+    // The package holds plotly's text itself.
+    [...new Set(named)].filter((name) => !name.startsWith("plotly")).sort(),
+  );
+});
+
+/** The URLs of the scripts that a new process has loaded by the end of `source`. */
+async function scriptsLoadedBy(source: string): Promise<string> {
   const { out } = await runScript(
     `
     import { Session } from "node:inspector";
-    await lexcut.model().integer("x").minimize("(x - 1)^2").solve();
+    ${source}
     const session = new Session();
     session.connect();
     session.on("Debugger.scriptParsed", ({ params }) => console.log(params.url));
@@ -197,6 +210,19 @@ Deno.test("a plain solve loads neither plotly nor highs", async () => {
   `,
     ["--allow-sys"],
   );
-  assert.match(out, /mathjs/);
-  assert.doesNotMatch(out, /plotly\.js|highs\.m?js/);
+  return out;
+}
+
+Deno.test("a plain solve and its printing load no package, and a formula loads mathjs", async () => {
+  const plain = `const m = lexcut.model().integer("x").minimize("(x - 1)^2");
+    console.log(m, await m.solve());`;
+  assert.doesNotMatch(await scriptsLoadedBy(plain), /\/math\.js|plotly\.js|highs\.m?js/);
+  assert.match(await scriptsLoadedBy(`${plain} m.gradient();`), /\/math\.js/);
+});
+
+Deno.test("mathjs loads with no permission", async () => {
+  const { out } = await runScript(
+    `console.log(lexcut.model().integer("x").minimize("x^2").gradient().x.evaluate({ x: 3 }));`,
+  );
+  assert.equal(out, "6\n");
 });

@@ -19,10 +19,13 @@ let loading: Promise<Highs> | undefined;
  * bundle.
  */
 function importHighs(): Promise<Package> {
-  // Bundlers skip dead code. Deno does not, and so caches the package with the other dependencies.
+  // Deno follows dead code, and so caches the package with the other dependencies. So would Vite,
+  // and emit its WebAssembly. Other bundlers skip it.
   // deno-lint-ignore no-constant-condition
-  if (false) import("npm:highs@1.15.4");
-  return importUnbundled(IS_DENO ? "npm:highs@1.15.4" : "highs");
+  if (false) import(/* @vite-ignore */ "npm:highs@1.15.4");
+  // In the npm package the name is bare, since a full one would be sought among the user's packages.
+  const isPackaged = !IS_DENO || import.meta.url.endsWith("/runtime/highs.js");
+  return importUnbundled(isPackaged ? "highs" : "npm:highs@1.15.4");
 }
 
 /** Whether the package can be imported. From a browser bundle it cannot. */

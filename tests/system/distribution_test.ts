@@ -3,17 +3,17 @@ import assert from "node:assert/strict";
 import { dirname } from "node:path";
 import { execute, outputsOf, PLOTLY_TYPE } from "../../notebooks/tools/jupyter.ts";
 import { inTempDir, ROOT, run } from "../support/expect.ts";
-import { hardModelSource, notebookOf } from "./support.ts";
+import { hardModelSource, JOB, JOB_OUTPUT, notebookOf } from "./support.ts";
 
-const USE = `
+const USE = `${JOB}
 const m = lexcut.model().integer("x", { min: 0, max: 9 }).minimize("(x - 3.2)^2");
 const results = [];
 for (const method of ["auto", "paper", "outer"]) results.push(await m.solve({ method }));
 const shared = await hard.solve({ threads: 2, timeLimit: 1.5, progress: false });
 const figure = lexcut.plotObjective(results[1]);
-console.log(results.map((result) => result.values.x).join(), shared.status, shared.warnings.length, (await figure.toHTML()).length > 1e6);
+console.log(results.map((result) => result.values.x).join(), shared.status, shared.warnings.length, await job());
 `;
-const EXPECTED = "3,3,3 limit 0 true\n";
+const EXPECTED = `3,3,3 limit 0 ${JOB_OUTPUT}\n`;
 
 function assertUsableFrom(base: string, flags: string[] = []): Promise<void> {
   return inTempDir(async (folder) => {

@@ -1,11 +1,12 @@
-/** Uses the tarball of `deno pack` under Node, and bundled in Chromium. Needs npm. */
+/** Uses the tarball of `deno task pack` under Node and Deno, and bundled in Chromium. Needs npm. */
 import assert from "node:assert/strict";
 import { withPage } from "../../notebooks/tools/browser.ts";
 import { generate } from "../bench/families.ts";
 import { inTempDir, ROOT, run } from "../support/expect.ts";
 import { article } from "../support/models.ts";
+import { assertDrawn, JOB_OUTPUT, jobSource, npmInstall, withServerProcess } from "./support.ts";
 
-const TOOLS = ["esbuild@0.28.2", "typescript@7.1.2"];
+const TOOLS = ["esbuild@0.28.2", "typescript@7.1.2", "vite@8.4.6"];
 const PRELUDE = `import { Model, model, plotObjective, plotSearch } from "@lexcut/lexcut";
 const article = Model.fromJSON(${JSON.stringify(article())});
 const hard = Model.fromJSON(${JSON.stringify(generate("lsq", 100))});
@@ -26,7 +27,73 @@ async function bundle(folder: string, source: string, flags: string[]): Promise<
   await run("npx", ["esbuild", "entry.mjs", "--bundle", ...flags], { cwd: folder });
 }
 
+const VITE = "node_modules/vite/bin/vite.js";
+
+/** Writes a page that defines `job`, for Vite. */
+async function writeJobPage(folder: string): Promise<void> {
+  await Deno.writeTextFile(`${folder}/job.js`, `${jobSource("@lexcut/lexcut")}window.job = job;`);
+  await Deno.writeTextFile(`${folder}/index.html`, '<script type="module" src="/job.js"></script>');
+}
+
+/** Runs the job in the page that a command of Vite serves, and draws the HTML that it made. */
+function assertViteServes(folder: string, command: string): Promise<void> {
+  return withServerProcess(
+    "node",
+    (port) => [VITE, command, "--host", "127.0.0.1", "--port", `${port}`, "--strictPort"],
+    { cwd: folder },
+    (host) =>
+      withPage(async (page, blocked) => {
+        await page.goto(`http://${host}/`);
+        assert.equal(await page.evaluate("job()"), JOB_OUTPUT.replace("outer", "lex"));
+        await page.setContent(await page.evaluate<string>("html"));
+        await assertDrawn(page, 1);
+        assert.deepEqual(blocked, []);
+      }),
+  );
+}
+
 const STEPS: Record<string, (folder: string) => Promise<void>> = {
+  async "Deno runs the job and its workers, and needs no permission for a plain solve"(folder) {
+    const deno = async (source: string, ...flags: string[]): Promise<string> => {
+      await Deno.writeTextFile(`${folder}/main.mjs`, PRELUDE + source);
+      return (await run(Deno.execPath(), ["run", ...flags, "main.mjs"], { cwd: folder })).out;
+    };
+    const withWorkers = `${jobSource("@lexcut/lexcut")}console.log(await job());
+      for (const options of [{ threads: 2 }, { method: "outer" }]) {
+        const { status, warnings } = await hard.solve({ ...options, timeLimit: 1.5 });
+        console.log(status, warnings.length);
+      }`;
+    assert.equal(await deno(withWorkers, "--allow-read"), `${JOB_OUTPUT}\nlimit 0\nlimit 0\n`);
+    const plain = `const result = await article.solve();
+      console.log(outcome(result), article.gradient().x1.evaluate({ x1: 5 }), (await result.toHTML()).length > 1e6);`;
+    assert.equal(await deno(plain), "optimal,24,lex 8 true\n");
+  },
+
+  async "Node loads mathjs at its first use"(folder) {
+    const out = await node(
+      folder,
+      `
+      import { createRequire } from "node:module";
+      const hasMathjs = () => Object.keys(createRequire(import.meta.url).cache).some((path) => path.endsWith("/math.js"));
+      await article.solve();
+      console.log(hasMathjs(), article.gradient().x1.evaluate({ x1: 5 }), hasMathjs());`,
+    );
+    assert.equal(out, "false 8 true\n");
+  },
+
+  async "Vite's dev server runs the job"(folder) {
+    await writeJobPage(folder);
+    await assertViteServes(folder, "dev");
+  },
+
+  async "Vite's build runs the job, and holds no WebAssembly"(folder) {
+    await writeJobPage(folder);
+    await run("node", [VITE, "build"], { cwd: folder });
+    const assets = Array.from(Deno.readDirSync(`${folder}/dist/assets`), ({ name }) => name);
+    assert.deepEqual(assets.filter((name) => /highs|wasm/.test(name)), []);
+    await assertViteServes(folder, "preview");
+  },
+
   async "Node solves under every method, and prints"(folder) {
     const out = await node(
       folder,
@@ -186,10 +253,7 @@ Deno.test("from the tarball", (test) =>
     await run(Deno.execPath(), ["task", "pack", "--allow-dirty", "-o", `${folder}/lexcut.tgz`], {
       cwd: ROOT,
     });
-    await Deno.writeTextFile(`${folder}/package.json`, "{}");
-    await run("npm", ["install", "--no-audit", "--no-fund", "./lexcut.tgz", ...TOOLS], {
-      cwd: folder,
-    });
+    await npmInstall(folder, ["./lexcut.tgz", ...TOOLS]);
     for (const [name, step] of Object.entries(STEPS)) await test.step(name, () => step(folder));
   }));
 

@@ -1,7 +1,5 @@
-/** The only file that imports mathjs, whose parser defines the syntax of expressions. */
-// The one-file build is all of mathjs, and loads in less than half the time of its 900 modules.
-import bundle from "npm:mathjs@15.3.0/lib/browser/math.js";
-import type { MathJsInstance, MathNode } from "npm:mathjs@15.3.0";
+/** The way to mathjs, whose parser defines the syntax of expressions. */
+import { loadMathjs, type MathJsInstance, type MathNode } from "../../runtime/mathjs_build.ts";
 
 /** A node of a mathjs expression tree, which can print itself and be evaluated. */
 export type SymbolicNode = MathNode;
@@ -15,7 +13,7 @@ let instance: MathJsInstance | undefined;
  */
 function mathjs(): MathJsInstance {
   if (!instance) {
-    instance = (bundle as { create(): MathJsInstance }).create();
+    instance = loadMathjs().create();
     const isLatinOrGreek = instance.parse.isAlpha;
     instance.parse.isAlpha = (character, before, after) =>
       /[\p{L}\p{M}]/u.test(character) || isLatinOrGreek(character, before, after);
