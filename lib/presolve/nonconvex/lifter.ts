@@ -6,8 +6,7 @@
  *
  * A direction is 1 where the model gains from a lower value, -1 where from a higher one, and else 0.
  */
-import type { LinearRow } from "../../algebra/sparse/row_store.ts";
-import { LONG_TERM, MAX_PASSES, MAX_PROOF_TERMS } from "../../base/budgets.ts";
+import { LONG_TERM, MAX_PASSES } from "../../base/budgets.ts";
 import { groupBy } from "../../base/lists.ts";
 import type { Task } from "../../base/task.ts";
 import { MAX_RECURSION_DEPTH } from "../../base/walk.ts";
@@ -18,7 +17,6 @@ import {
   constant,
   isConstant,
   isLinear,
-  largestCoefficient,
   scale,
   shift,
   subtract,
@@ -31,68 +29,43 @@ import {
   type GraphNode,
   memoised,
   pendingDescendants,
-  Ranges,
 } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { total } from "../../expr/values/algebra.ts";
-import {
-  CONTINUOUS,
-  countIn,
-  type Domain,
-  INTEGERS,
-  isDiscrete,
-  listValues,
-} from "../../problem/domain.ts";
-import type { Nonconvex, NonconvexTerm, Operand, TermFunction } from "../../problem/nonconvex.ts";
-import type { Formulation, Indicator, Region } from "../../problem/problem.ts";
+import { countIn, listValues } from "../../problem/domain.ts";
+import type { TermFunction } from "../../problem/nonconvex.ts";
+import type { Formulation, Region } from "../../problem/problem.ts";
 import { isEnclosable } from "../../proof/nonconvex/enclosure.ts";
 import { Formula } from "../../proof/nonconvex/formula.ts";
-import { widened } from "../../proof/nonconvex/term_function.ts";
 import { argumentDirections, type Direction } from "../extension/direction.ts";
-import { latticeOf, linearRow } from "../rows/rows.ts";
+import { linearRow } from "../rows/rows.ts";
 import { withOverlapsExpanded } from "./overlapping_products.ts";
+import { simplerForm } from "./simpler_forms.ts";
 import { inOneVariable, linearPartOf, soleForms, tabulate } from "./tables.ts";
+import { TermBuilder } from "./term_builder.ts";
 
 /** An equal sum in which every term is convex, if there is a proof of that. */
 type ConvexProof = (sum: Affine) => Task<Affine | undefined>;
 
-/** A term, whose direction widens when another use needs its other half. */
-type OpenTerm = NonconvexTerm & { direction: Direction };
-
 /** Lifts the functions of one formulation, which share their terms. */
-export class NonconvexLifter {
-  /** By variable, the formulation's own first. */
-  readonly domains: Domain[];
-  readonly lower: number[];
-  readonly upper: number[];
-  /** By auxiliary variable, from 0: the expression that it stands for. */
-  readonly formulas: Affine[] = [];
-  /** The rows that define auxiliary variables as sums. */
-  readonly rows: LinearRow[] = [];
+export class NonconvexLifter extends TermBuilder {
   /** Convex functions that must be at most 0. They keep epigraph variables above their parts. */
   readonly epigraphs: Affine[] = [];
-  readonly terms: OpenTerm[] = [];
-  private readonly ranges: Ranges;
   /** By node: the length of the longest chain of nodes that ends in it. */
   private readonly heightOf: (id: number) => number;
   private readonly formOf: (id: number) => Affine | undefined;
-  /** By a text that identifies it: a term, an auxiliary variable for a sum, or a node's image in a direction. */
-  private readonly termsByKey = new Map<string, OpenTerm>();
-  private readonly variablesByKey = new Map<string, number>();
+  /** By node and direction: its image. */
   private readonly images = new Map<string, Affine>();
   private depth = 0;
 
   /** `box` holds every feasible point of the formulation. */
   constructor(
-    private readonly formulation: Formulation,
-    private readonly graph: Graph,
+    formulation: Formulation,
+    graph: Graph,
     box: Region,
     private readonly proveConvex: ConvexProof,
   ) {
-    this.domains = formulation.domains.slice();
-    this.lower = Array.from(box.lower);
-    this.upper = Array.from(box.upper);
-    this.ranges = new Ranges(graph.nodes, { lower: this.lower, upper: this.upper });
+    super(formulation, graph, box);
     this.formOf = soleForms(graph.nodes);
     this.heightOf = memoised(
       graph.nodes,
@@ -102,27 +75,6 @@ export class NonconvexLifter {
           0,
         ) + 1,
     );
-  }
-
-  result(): Nonconvex {
-    const firstAuxiliary = this.formulation.domains.length;
-    const sources: Int32Array[] = [];
-    const ofSums = (sums: readonly Affine[]): Int32Array =>
-      Int32Array.from(
-        new Set(sums.flatMap(({ ids }) =>
-          ids.flatMap((id) =>
-            id < firstAuxiliary
-              ? id
-              : Array.from(id < FIRST_NODE ? sources[id - firstAuxiliary] : ofNode(id))
-          )
-        )),
-      );
-    const ofNode: (id: number) => Int32Array = memoised(
-      this.graph.nodes,
-      ({ args }) => ofSums(args),
-    );
-    for (const formula of this.formulas) sources.push(ofSums([formula]));
-    return { terms: this.terms, firstAuxiliary, sources };
   }
 
   /** The image of a sum. Its nodes in one linear form make one term together. */
@@ -146,62 +98,6 @@ export class NonconvexLifter {
       yield;
     }
     return image.build();
-  }
-
-  /** States an indicator constraint by the product of its variable and its literal. */
-  addIndicator({ binary, value, variable, low, high }: Indicator): void {
-    const { lower, upper } = this.formulation;
-    const other = value === lower[binary] ? upper[binary] : lower[binary];
-    const literal = other === value
-      ? constant(1)
-      : scale(shift(term(binary), -other), 1 / (value - other));
-    const direction = Number(high < Infinity) - Number(low > -Infinity);
-    const product = this.productOf(literal, term(variable), direction);
-    if (high < Infinity) {
-      this.rows.push(linearRow(subtract(product, scale(literal, high)), -Infinity, 0));
-    }
-    if (low > -Infinity) {
-      this.rows.push(linearRow(subtract(product, scale(literal, low)), 0, Infinity));
-    }
-  }
-
-  /** The image of the product of two variables, if a term has been made for it. */
-  knownProduct(a: number, b: number): Affine | undefined {
-    const known = this.termsByKey.get(keyOfProduct(a, b));
-    return known && term(known.result.variable);
-  }
-
-  /** The image of the product of two linear sums. */
-  productOf(left: Affine, right: Affine, direction: Direction): Affine {
-    const a = this.operandOf(left);
-    const b = this.operandOf(right);
-    if (a.variable < 0) return scale(right, a.shift);
-    if (b.variable < 0) return scale(left, b.shift);
-    // Multiplied out, the products of the same two variables share one term.
-    const x = term(a.variable);
-    const y = term(b.variable);
-    const own = direction * Math.sign(a.scale * b.scale);
-    const product = a.variable === b.variable
-      ? this.addTerm(
-        keyOfProduct(a.variable, a.variable),
-        SQUARE,
-        [x],
-        own,
-        this.graph.apply("pow", [x], [2]),
-      )
-      : this.addTerm(
-        keyOfProduct(a.variable, b.variable),
-        { kind: "product" },
-        [x, y],
-        own,
-        this.graph.apply("product", [x, y], [1, 1]),
-      );
-    return total([
-      scale(product, a.scale * b.scale),
-      scale(x, a.scale * b.shift),
-      scale(y, a.shift * b.scale),
-      constant(a.shift * b.shift),
-    ]);
   }
 
   private *imageOfNode(id: number, direction: Direction): Task<Affine> {
@@ -387,17 +283,6 @@ export class NonconvexLifter {
     return image;
   }
 
-  private valueCountOf(form: Affine): number {
-    const [j] = form.ids;
-    if (form.ids.length === 1) {
-      return isDiscrete(this.domains[j])
-        ? countIn(this.domains[j], this.lower[j], this.upper[j])
-        : Infinity;
-    }
-    const [low, high] = this.ranges.ofSum(form);
-    return 1 + (high - low) / (latticeOf(form, this.domains)?.unit ?? 0);
-  }
-
   private tableOf(sum: Affine, direction: Direction): Affine {
     const form = this.formOf(sum.ids[0])!;
     const { variable: j, ...atPoint } = this.operandOf(form);
@@ -415,116 +300,11 @@ export class NonconvexLifter {
       sum,
     );
   }
-
-  /** Adds a term with a new variable for its result, unless its `key` is known. Returns that variable. */
-  private addTerm(
-    key: string,
-    fn: TermFunction,
-    args: readonly Affine[],
-    direction: Direction,
-    formula: Affine,
-  ): Affine {
-    let own = this.termsByKey.get(key);
-    if (!own) {
-      const operands = args.map((arg) => this.operandOf(arg));
-      const [variable] = this.addVariable(formula).ids;
-      own = { fn, args: operands, result: { variable, scale: 1, shift: 0 }, direction };
-      this.termsByKey.set(key, own);
-      this.terms.push(own);
-    }
-    if (Math.abs(own.direction - direction) > 0) own.direction = 0;
-    return term(own.result.variable);
-  }
-
-  /** A linear sum in terms of one variable. A longer one gets a variable of its own, whole if it can be. */
-  private operandOf(sum: Affine): Operand {
-    const { ids, coefficients } = sum;
-    if (!ids.length) return { variable: -1, scale: 0, shift: sum.constant };
-    if (ids.length === 1) return { variable: ids[0], scale: coefficients[0], shift: sum.constant };
-    const linear = { ...sum, constant: 0 };
-    const hasFewValues =
-      this.valueCountOf(linear) <= this.formulation.settings.nonconvex.maxTableSize;
-    const lattice = hasFewValues ? latticeOf(linear, this.domains) : undefined;
-    const unit = Math.sign(coefficients[0]) * (lattice?.unit ?? largestCoefficient(sum));
-    const base = lattice?.base ?? 0;
-    const definition = scale(shift(linear, -base), 1 / unit);
-    const key = JSON.stringify(definition);
-    if (!this.variablesByKey.has(key)) {
-      const variable = this.addVariable(definition, lattice ? INTEGERS : CONTINUOUS);
-      this.variablesByKey.set(key, variable.ids[0]);
-      this.rows.push(linearRow(subtract(shift(linear, -base), scale(variable, unit)), 0, 0));
-    }
-    return { variable: this.variablesByKey.get(key)!, scale: unit, shift: sum.constant + base };
-  }
-
-  private addVariable(formula: Affine, domain: Domain = CONTINUOUS): Affine {
-    const range = this.ranges.ofSum(formula);
-    const [low, high] = isDiscrete(domain) ? range.map(Math.round) : widened(range);
-    this.formulas.push(formula);
-    this.lower.push(low < Infinity ? low : -Infinity);
-    this.upper.push(high > -Infinity ? high : Infinity);
-    return term(this.domains.push(domain) - 1);
-  }
-
-  /** Narrows the bounds of the one continuous variable in an image to where that lies in a range. */
-  private restrict({ ids: [j], coefficients: [factor], constant }: Affine, range: Interval): void {
-    if (isDiscrete(this.domains[j]) || constant) return;
-    const [low, high] = widened(multiplyIntervals(range, [1 / factor, 1 / factor]));
-    if (low < Infinity) this.lower[j] = Math.max(this.lower[j], low);
-    if (high > -Infinity) this.upper[j] = Math.min(this.upper[j], high);
-  }
 }
 
 const ABSOLUTE: TermFunction = { kind: "curve", op: "abs", params: [] };
 const MAXIMUM: TermFunction = { kind: "joint", op: "max", params: [] };
-const SQUARE: TermFunction = { kind: "curve", op: "pow", params: [2] };
-
-function keyOfProduct(a: number, b: number): string {
-  return `${Math.min(a, b)}*${Math.max(a, b)}`;
-}
 
 function reciprocalsOf([low, high]: Interval): Interval {
   return [1 / high, 1 / low];
-}
-
-/** A function of several arguments in terms of those with one, if there is such a form. */
-function simplerForm(graph: Graph, { op, args, params }: GraphNode): Affine | undefined {
-  switch (op) {
-    case "convexSum":
-      return args[0];
-    case "max": {
-      const half = args.length >> 1;
-      const halves = [args.slice(0, half), args.slice(half)];
-      return graph.apply(
-        "max",
-        halves.map((part) => part.length > 1 ? graph.apply("max", part) : part[0]),
-      );
-    }
-    case "norm": {
-      const bases = params[0] % 2 ? args.map((arg) => graph.apply("abs", [arg])) : args;
-      const sum = total(bases.map((base) => graph.apply("pow", [base], params)));
-      return graph.apply("pow", [sum], [1 / params[0]]);
-    }
-    case "sumLargest": {
-      if (args.length * params[0] > MAX_PROOF_TERMS) return undefined;
-      // Entry k is the sum of the k largest arguments so far.
-      let sums = [constant(0)];
-      for (const arg of args) {
-        const longer = sums.slice(0, params[0]).map((sum, k) => {
-          const withArg = total([sum, arg]);
-          return k + 1 < sums.length ? graph.apply("max", [sums[k + 1], withArg]) : withArg;
-        });
-        sums = [sums[0], ...longer];
-      }
-      return sums.at(-1);
-    }
-    case "logsumexp": {
-      // The exponentials themselves may overflow or vanish where the function is as good as ever.
-      const half = args.length >> 1;
-      const [a, b] = [args.slice(0, half), args.slice(half)].map((part) =>
-        part.length > 1 ? graph.apply("logsumexp", part) : part[0]
-      );
-      return total([a, graph.apply("softplus", [subtract(b, a)])]);
-    }
-  }
 }

@@ -8,12 +8,12 @@ import { appended } from "../../base/lists.ts";
 import { type Affine, scale, subtract, SumBuilder, term } from "../../expr/graph/affine.ts";
 import { total } from "../../expr/values/algebra.ts";
 import { linearRow } from "../rows/rows.ts";
-import type { NonconvexLifter } from "./lifter.ts";
+import type { TermBuilder } from "./term_builder.ts";
 
 /** The new rows. An equation may bring one new product with it. */
-export function rowProducts(lifter: NonconvexLifter, rows: readonly LinearRow[]): LinearRow[] {
+export function rowProducts(builder: TermBuilder, rows: readonly LinearRow[]): LinearRow[] {
   const partners = new Map<number, number[]>();
-  for (const { fn, args } of lifter.terms) {
+  for (const { fn, args } of builder.terms) {
     if (fn.kind !== "product") continue;
     args.forEach(({ variable }, k) =>
       partners.set(variable, appended(partners.get(variable), args[1 - k].variable))
@@ -32,13 +32,13 @@ export function rowProducts(lifter: NonconvexLifter, rows: readonly LinearRow[])
       const sum = new SumBuilder();
       row.ids.forEach((j, k) =>
         sum.add(
-          lifter.knownProduct(j, y) ?? lifter.productOf(term(j), term(y), 0),
+          builder.knownProduct(j, y) ?? builder.productOf(term(j), term(y), 0),
           row.coefficients[k],
         )
       );
       const rowTimesY = sum.build();
       if (isEquation) products.push(linearRow(subtract(rowTimesY, term(y, row.lower)), 0, 0));
-      else products.push(...withBoundFactors(row, rowTimesY, y, lifter));
+      else products.push(...withBoundFactors(row, rowTimesY, y, builder));
     }
   }
   return products;
@@ -49,7 +49,7 @@ function withBoundFactors(
   row: LinearRow,
   rowTimesY: Affine,
   y: number,
-  { lower, upper }: NonconvexLifter,
+  { lower, upper }: TermBuilder,
 ): LinearRow[] {
   const rows: LinearRow[] = [];
   for (const [limit, side] of [[row.lower, 1], [row.upper, -1]]) {
