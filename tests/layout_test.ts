@@ -195,6 +195,10 @@ Deno.test("package.json has the name and versions that Deno uses", () => {
   );
 });
 
+Deno.test("the main lock file spares a first run the download of polars", () => {
+  assert.doesNotMatch(Deno.readTextFileSync(new URL("deno.lock", ROOT)), /polars/);
+});
+
 /** The URLs of the scripts that a new process has loaded by the end of `source`. */
 async function scriptsLoadedBy(source: string): Promise<string> {
   const { out } = await runScript(

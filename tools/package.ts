@@ -1,9 +1,9 @@
 /**
  * Makes the npm package: what `deno pack` writes, with two loaders replaced by forms that Node, Deno
- * and every bundler take. It takes `-o` and `--allow-dirty` as `deno pack` does. With `--dist` the
+ * and every bundler take, and with its modules joined into one file. It takes `-o` and `--allow-dirty` as `deno pack` does. With `--dist` the
  * package is left unpacked in dist/, where package.json expects it in an install from git.
  */
-import { cp, rm } from "node:fs/promises";
+import { cp, readdir, rm } from "node:fs/promises";
 import { parseArgs } from "node:util";
 import config from "../deno.json" with { type: "json" };
 import { plotlySource } from "../lib/runtime/plotly_source.ts";
@@ -11,7 +11,7 @@ import manifest from "../package.json" with { type: "json" };
 
 const ROOT = new URL("../", import.meta.url);
 
-async function run(command: string, args: string[], cwd?: URL): Promise<void> {
+async function run(command: string, args: string[], cwd?: URL | string): Promise<void> {
   const { success } = await new Deno.Command(command, { args, cwd }).spawn().status;
   if (!success) throw new Error(`${command} ${args.join(" ")} failed.`);
 }
@@ -30,6 +30,35 @@ async function loaders(): Promise<Record<string, string>> {
   };
 }
 
+/**
+ * Joins the modules of the package in `root` into one file, which Node loads several times as fast.
+ * What is loaded at first use stays apart.
+ */
+async function joinModules(root: string): Promise<void> {
+  const apart = ["mathjs_build.cjs", "plotly_text.js"];
+  const external = [
+    ...Object.keys(manifest.dependencies),
+    "highs/*",
+    ...apart.map((name) => `./${name}`),
+  ];
+  // lib/runtime/host.ts knows the file by this name.
+  const joined = "lexcut_modules.js";
+  await run(Deno.execPath(), [
+    "bundle",
+    "--quiet",
+    "--no-config",
+    "--platform=browser",
+    ...external.map((name) => `--external=${name}`),
+    `--output=lib/runtime/${joined}`,
+    "mod.js",
+  ], root);
+  for (const path of await readdir(`${root}/lib`, { recursive: true })) {
+    const isKept = [joined, ...apart].some((name) => path.endsWith(name));
+    if (path.endsWith(".js") && !isKept) await rm(`${root}/lib/${path}`);
+  }
+  await Deno.writeTextFile(`${root}/mod.js`, `export * from "./lib/runtime/${joined}";\n`);
+}
+
 /** Writes the package to `folder`/package. */
 async function build(folder: string, flags: string[]): Promise<void> {
   const packed = `${folder}/packed.tgz`;
@@ -38,6 +67,7 @@ async function build(folder: string, flags: string[]): Promise<void> {
   for (const [name, text] of Object.entries(await loaders())) {
     await Deno.writeTextFile(`${folder}/package/lib/runtime/${name}`, text);
   }
+  await joinModules(`${folder}/package`);
   const path = `${folder}/package/package.json`;
   const written = JSON.parse(await Deno.readTextFile(path));
   const { dependencies } = manifest;

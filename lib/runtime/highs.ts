@@ -1,7 +1,7 @@
 /** Loads the WebAssembly build of HiGHS on first use. Only the method "outer" needs it. */
 import type * as Types from "npm:highs@1.15.4";
 import { ModelError } from "../base/error.ts";
-import { importUnbundled, IS_DENO, isGranted } from "./host.ts";
+import { importUnbundled, IS_DENO, IS_PACKAGE, isGranted } from "./host.ts";
 
 /** A loaded instance of the package. */
 export type Highs = Types.Highs;
@@ -24,8 +24,8 @@ function importHighs(): Promise<Package> {
   // deno-lint-ignore no-constant-condition
   if (false) import(/* @vite-ignore */ "npm:highs@1.15.4");
   // In the npm package the name is bare, since a full one would be sought among the user's packages.
-  const isPackaged = !IS_DENO || import.meta.url.endsWith("/runtime/highs.js");
-  return importUnbundled(isPackaged ? "highs" : "npm:highs@1.15.4");
+  const isBare = !IS_DENO || IS_PACKAGE || import.meta.url.endsWith("/runtime/highs.js");
+  return importUnbundled(isBare ? "highs" : "npm:highs@1.15.4");
 }
 
 /** Whether the package can be imported. From a browser bundle it cannot. */

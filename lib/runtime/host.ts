@@ -24,6 +24,12 @@ const found = IS_DENO ? undefined : (globalThis as { process?: NodeProcess }).pr
  */
 export const NODE: NodeProcess | undefined = found?.versions?.node ? found : undefined;
 
+/**
+ * Whether this is the one file into which tools/package.ts joins the modules, and not a user's bundle
+ * of that. Some formats of bundle have no `import.meta`.
+ */
+export const IS_PACKAGE: boolean = import.meta.url?.endsWith("/runtime/lexcut_modules.js") ?? false;
+
 /** Imports a module out of a bundler's sight, since a page's bundle cannot hold it. */
 export function importUnbundled<Module>(specifier: string): Promise<Module> {
   return import(/* webpackIgnore: true */ /* @vite-ignore */ specifier);

@@ -3,7 +3,7 @@
  * a worker loads that same module in the new thread, where the constructor sees the thread's name
  * and begins to serve requests. So no separate entry file has to be shipped.
  */
-import { importUnbundled, IS_DENO, isGranted, NODE } from "./host.ts";
+import { importUnbundled, IS_DENO, IS_PACKAGE, isGranted, NODE } from "./host.ts";
 
 /** The main thread's handle on a worker. */
 export interface Thread<Request> {
@@ -38,12 +38,13 @@ export class WorkerModule<Request, Reply> {
 
   /**
    * `url` is the defining module's `import.meta.url`. `path` is how that ends, without the
-   * extension, unless the module has been bundled.
+   * extension, unless the module has been joined with others.
    */
   constructor(url: string | undefined, path: string, serve: Serve<Request, Reply>) {
     this.name = `lexcut ${path}`;
-    if (!(IS_DENO || NODE) || !url?.replace(/\.[jt]s$/, "").endsWith(`/${path}`)) return;
-    this.url = new URL(url);
+    const isLexcutAlone = IS_PACKAGE || url?.replace(/\.[jt]s$/, "").endsWith(`/${path}`);
+    if (!(IS_DENO || NODE) || !isLexcutAlone) return;
+    this.url = new URL(url!);
     if (scope.name !== this.name) return;
     const answer = serve((reply) => (scope.nodePort ?? scope).postMessage(reply));
     if (scope.nodePort) scope.nodePort.on("message", answer);

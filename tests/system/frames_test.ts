@@ -2,9 +2,13 @@
 import assert from "node:assert/strict";
 import * as arrow from "npm:apache-arrow@21.2.0";
 import * as arquero from "npm:arquero@8.0.3";
-import polars from "npm:nodejs-polars@0.25.2";
 import { type Datum, Model, model } from "../../mod.ts";
 import { assertRefused } from "../support/expect.ts";
+
+// Deno downloads all that a lock file lists before it runs anything, and polars is over 200 MB. So
+// the system tests have their own lock, and this import is hidden from checks that use the main one.
+const POLARS = "npm:nodejs-polars@0.25.2";
+const { default: polars } = await import(POLARS);
 
 const COLUMNS = {
   name: ["oak", "ash", "elm"],
