@@ -60,7 +60,7 @@ function settlesWithin(promise: Promise<unknown>, ms: number): Promise<boolean> 
  * Runs a task inside another. Returns true if it ends, and false if `isOver` holds at one of its
  * pauses, where it is then dropped.
  */
-export function* runUntil(task: Task<void>, isOver: () => boolean): Task<boolean> {
+export function* runUntil(task: Task<unknown>, isOver: () => boolean): Task<boolean> {
   try {
     do {
       const step = task.next();
@@ -69,6 +69,6 @@ export function* runUntil(task: Task<void>, isOver: () => boolean): Task<boolean
     } while (!isOver());
     return false;
   } finally {
-    task.return();
+    task.return(undefined);
   }
 }

@@ -10,7 +10,6 @@ import { NODE_EFFORT, type RelaxationStatus } from "../../relax/polyhedral/relax
 import { type Account, type Claimant, WorkShares } from "../../scheduler/work_shares.ts";
 import { Diver } from "../lp_heuristics/diving.ts";
 import { isSlow, type LpHeuristic } from "../lp_heuristics/heuristic.ts";
-import { propagationSearch } from "../lp_heuristics/propagation_search.ts";
 import { Pump } from "../lp_heuristics/pump.ts";
 import {
   fixAndPropagateRounding,
@@ -18,7 +17,7 @@ import {
   simpleRounding,
 } from "../lp_heuristics/rounding.ts";
 import type { Workspace } from "../node/workspace.ts";
-import { neighbourhoodSearch } from "./neighbourhood.ts";
+import { cornerSearch, neighbourhoodSearch } from "./neighbourhood.ts";
 
 /** Every heuristic of the branch and cut, in the order in which they run at the root. */
 const HEURISTICS: ((workspace: Workspace) => LpHeuristic)[] = [
@@ -29,7 +28,7 @@ const HEURISTICS: ((workspace: Workspace) => LpHeuristic)[] = [
   (workspace) => neighbourhoodSearch(workspace, "while it pays"),
   (workspace) => new Diver(workspace),
   (workspace) => new Pump(workspace),
-  propagationSearch,
+  cornerSearch,
   (workspace) => neighbourhoodSearch(workspace),
 ];
 
@@ -58,7 +57,9 @@ export class LpHeuristicRunner {
     this.entries = HEURISTICS.map((make) => {
       const heuristic = make(workspace);
       const account = this.shares.open({
-        minShare: heuristic.share,
+        get minShare() {
+          return heuristic.share;
+        },
         warmUpWork: BRIEF_WORK,
         get isReady() {
           const isUrgent = heuristic.urgentRuns !== undefined && workspace.lacksIncumbent;

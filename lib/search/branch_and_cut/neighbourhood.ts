@@ -4,18 +4,19 @@
  * the LP are fixed (RINS: Danna, Rothberg and Le Pape, 2005). With none, the columns that are
  * integral in the LP are fixed, and the others kept to their two nearest values (RENS: Berthold, 2014).
  */
-import { SETUP_WORK } from "../../base/budgets.ts";
+import { LARGE_BOUND, SETUP_WORK } from "../../base/budgets.ts";
 import { done, type Task } from "../../base/task.ts";
 import { INTEGRALITY, MAX_DISCRETE_VALUE } from "../../base/tolerances.ts";
 import { applyChanges } from "../../presolve/program/changes.ts";
 import { presolve } from "../../presolve/program/presolve.ts";
 import { ceilIn, clamp, floorIn, nearestIn } from "../../problem/domain.ts";
 import type { Region } from "../../problem/problem.ts";
+import { DualBound } from "../../proof/dual_bound.ts";
 import { bindingCuts } from "../../relax/polyhedral/cut_pool.ts";
 import { NODE_EFFORT } from "../../relax/polyhedral/relaxation.ts";
 import { Diver } from "../lp_heuristics/diving.ts";
 import { hasNarrowGap, isSlow, type LpHeuristic } from "../lp_heuristics/heuristic.ts";
-import type { Workspace } from "../node/workspace.ts";
+import { Workspace } from "../node/workspace.ts";
 import { topNode } from "./nodes.ts";
 import { type Role, TreeSearch } from "./tree_search.ts";
 
@@ -62,6 +63,53 @@ export function neighbourhoodSearch(
         ? searchHastily(subMip, budget, relaxation.objective)
         : searchTree(subMip, budget);
       return setupWork + (presolved.probingWork ?? 0) + subMip.totalWork;
+    },
+  };
+}
+
+/**
+ * A sub-MIP for a nonconvex program with no incumbent, whose objective draws each discrete column to its
+ * lower bound. The true objective draws the LP to where its envelopes are worst, and at a corner they are exact.
+ */
+export function cornerSearch(workspace: Workspace): LpHeuristic {
+  const { program, relaxation } = workspace;
+  let tree: TreeSearch | undefined;
+  let subMip: Workspace;
+  return {
+    name: "corner",
+    rootRuns: 0,
+    urgentRuns: relaxation.envelopes && 1,
+    get share() {
+      return relaxation.envelopes && workspace.lacksIncumbent
+        ? program.settings.scheduler.rootShare
+        : 0;
+    },
+    usesLp: false,
+    *run(budget, rootBox) {
+      if (!workspace.lacksIncumbent || tree?.queue.size === 0) return undefined;
+      if (!tree) {
+        const cost = new Float64Array(program.cost.length);
+        for (const j of relaxation.discrete) cost[j] = Number(program.lower[j] > -Infinity);
+        // The offset keeps this objective below any limit on the true one.
+        const offset = Math.min(0, workspace.cutoff) - LARGE_BOUND * workspace.size;
+        subMip = new Workspace(
+          workspace.context,
+          {
+            ...program,
+            lower: rootBox.lower.slice(),
+            upper: rootBox.upper.slice(),
+            cost,
+            costUnit: 1,
+            offset,
+          },
+          new DualBound(),
+        );
+        tree = treeOf(subMip, 0);
+      }
+      const startWork = subMip.totalWork;
+      yield* tree.run(() => !workspace.lacksIncumbent || subMip.totalWork > startWork + budget);
+      workspace.addSideWork(subMip.totalWork - startWork);
+      return subMip.totalWork - startWork;
     },
   };
 }

@@ -112,6 +112,8 @@ export class SpatialSearch {
     const widest = widestVariable(relaxation.discrete, box);
     const hasChoices = widest >= 0;
     const hasFiniteChoices = hasChoices && box.upper[widest] - box.lower[widest] < Infinity;
+    // A sub-MIP only looks for points, and a local solve at each of its leaves does that best.
+    if (!workspace.proves) return undefined;
     // Each assignment has its own optimum to prove, so the assignments are told apart first.
     if (hasChoices && workspace.isMixed && context.incumbents.goal.count > 1) return undefined;
     const guided = isLpSolved ? brancher.choose() : undefined;
@@ -128,8 +130,7 @@ export class SpatialSearch {
       // The pole may belong to values that the discrete columns cannot take.
       if (hasFiniteChoices) return undefined;
       const message = this.unboundedMessage(column);
-      const isHopeless = workspace.proves &&
-        context.incumbents.gap.strengthened(bound) === -Infinity;
+      const isHopeless = context.incumbents.gap.strengthened(bound) === -Infinity;
       if (isHopeless) throw new UnboundedTermError(message);
       context.trace.warnUnattained(message);
       return "diverges";
