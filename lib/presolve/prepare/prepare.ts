@@ -197,7 +197,9 @@ function* propagateLinearPart(formulation: Formulation): Task<LinearPart> {
     if (!isLinear(sum)) continue;
     // The checker cannot see a term that is lost in the rounding of the row's own constant.
     const rounding = 2 * ROW_ROUNDING * Math.abs(sum.constant);
-    const isLost = (own: number): boolean => Math.abs(own) < rounding && !Number.isInteger(own);
+    const isLost = (own: number, k: number): boolean =>
+      !Number.isInteger(own) && isDiscrete(domains[sum.ids[k]]) &&
+      Math.abs(own) * (formulation.upper[sum.ids[k]] - formulation.lower[sum.ids[k]]) < rounding;
     const slack = !strict && sum.coefficients.some(isLost) ? rounding : 0;
     stated.push(roundRow(linearRow(sum, lower - slack, upper + slack), strict, domains));
     if (stated.length % ITEMS_PER_PAUSE === 0) yield;
