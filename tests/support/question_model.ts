@@ -144,7 +144,8 @@ export function questionModel(seed: number): Question {
         : [],
     ],
   };
-  const isOuter = dice.chance(0.02);
+  // A product of integers is searched globally, which "outer" cannot do.
+  const isOuter = dice.chance(0.02) && !/x\d \* x\d/.test(JSON.stringify(json));
   return {
     json,
     options: {

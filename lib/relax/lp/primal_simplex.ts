@@ -5,6 +5,7 @@
  * iterations: the dual method goes on from wherever they end, and certifies the result.
  */
 import { SparseVector } from "../../algebra/sparse/sparse_vector.ts";
+import { FEW_PASSES } from "../../base/budgets.ts";
 import { type Task, WORK_PER_PAUSE } from "../../base/task.ts";
 import { FEASIBILITY, UPDATE_NOISE } from "../../base/tolerances.ts";
 import { AT_LOWER, AT_UPPER, BASIC, FREE } from "./basis.ts";
@@ -29,7 +30,7 @@ export class PrimalSimplex extends DualSimplex {
     else this.computeReducedCosts();
     this.devexWeights = new Float64Array(this.size).fill(1);
     let pause = this.work + WORK_PER_PAUSE;
-    for (let count = 0; count < this.size; count++) {
+    for (let count = 0; count < FEW_PASSES * this.size; count++) {
       const outcome = this.takeStep();
       if (outcome === "ray") return "stopped";
       if (outcome === "ended") break;

@@ -159,7 +159,7 @@ export class SpatialSearch {
     const endless = workspace.relaxation.envelopes!.terms.columns.find((j) =>
       upper[j] - lower[j] === Infinity
     );
-    if (bound === -Infinity && endless !== undefined) {
+    if (workspace.proves && bound === -Infinity && endless !== undefined) {
       trace.warnUnattained(this.unboundedMessage(endless));
     }
     return bound;
