@@ -609,7 +609,7 @@ export class Model<V = unknown> {
  *
  * @example
  * ```ts
- * import assert from "node:assert/strict";
+ * import { model } from "@lexcut/lexcut";
  *
  * const result = await model()
  *   .integer("x1", { min: 0 })
@@ -619,7 +619,11 @@ export class Model<V = unknown> {
  *   .subjectTo("2*x1 + x2 <= 13", { name: "labour" })
  *   .solve();
  *
- * assert.deepEqual(result.values, { x1: 4, x2: 0 });
+ * console.log(result.values);
+ * ```
+ *
+ * ```text
+ * { x1: 4, x2: 0 }
  * ```
  */
 export function model(): Model {

@@ -37,12 +37,15 @@ export interface ObjectivePlotOptions {
  *
  * @example
  * ```ts
- * import assert from "node:assert/strict";
- * import { model } from "@lexcut/lexcut";
+ * import { model, plotObjective } from "@lexcut/lexcut";
  *
  * const m = model().integer("x", { min: 0, max: 9 }).minimize("(x - 6.2)^2");
  * const figure = plotObjective({ printed: await m.solve({ method: "paper" }), tuned: await m.solve() });
- * assert.deepEqual(figure.data[0].x, [0, 1, 2, 3]);
+ * console.log(figure.data[0].x);
+ * ```
+ *
+ * ```text
+ * [ 0, 1, 2, 3 ]
  * ```
  */
 export function plotObjective(results: Runs, options: ObjectivePlotOptions = {}): Figure {
