@@ -4,7 +4,6 @@
  *
  * @example
  * ```ts
- * import assert from "node:assert/strict";
  * import { model, plotObjective } from "@lexcut/lexcut";
  *
  * const result = await model()
@@ -14,8 +13,12 @@
  *   .subjectTo("sum(x) <= 8")
  *   .solve();
  *
- * assert.deepEqual(result.values.x, [2, 5, 1]);
- * assert.ok(plotObjective(result).data.length > 0);
+ * console.log(result.values.x);
+ * await plotObjective(result).save("search.html");
+ * ```
+ *
+ * ```text
+ * [ 2, 5, 1 ]
  * ```
  *
  * @module
