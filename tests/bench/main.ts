@@ -1,4 +1,5 @@
 /** deno task bench FOLDER… runs each folder as its references.json says. docs/performance.md has the flags. */
+import { highsVersion } from "./peers/highs.ts";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
@@ -41,7 +42,7 @@ const settings: Settings = {
   group: flags.group,
   method: flags.method as Method | undefined,
   scip: flags["no-scip"] ? undefined : await scipVersion(),
-  highs: !flags["no-highs"],
+  highs: flags["no-highs"] ? undefined : await highsVersion(),
   recordedMode: Boolean(flags["recorded-mode"]),
 };
 

@@ -33,6 +33,7 @@ export async function runChild(
   command: string,
   args: string[],
   limit?: number,
+  goodCodes = [0],
 ): Promise<string | Failure> {
   const child = new Deno.Command(command, {
     args,
@@ -47,10 +48,10 @@ export async function runChild(
     hang = { status: "hung", message: `killed after ${patience} s` };
     child.kill("SIGKILL");
   }, 1000 * patience);
-  const { success, code, signal, stdout, stderr } = await child.output();
+  const { code, signal, stdout, stderr } = await child.output();
   clearTimeout(timer);
   const [out, err] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
-  if (success) return out;
+  if (!signal && goodCodes.includes(code)) return out;
   const cause = /^.*(error|fatal).*$/im.exec(err)?.[0] ?? "";
   return hang ?? { status: "crashed", message: `${signal ?? `exit ${code}`} ${cause}`.trim() };
 }

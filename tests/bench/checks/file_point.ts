@@ -1,6 +1,6 @@
 /** Puts a point to an LP or MPS file as `highs` reads it, so that a misreading by lexcut shows too. */
 import type { Values } from "../../../mod.ts";
-import { loadHighs, readSource } from "../peers/highs.ts";
+import { loadHighs, readSource } from "./highs_reader.ts";
 
 const TOLERANCE = 1e-6;
 /** `highs` has no quadratic rows, so these sections are taken out and added up here. */

@@ -1,49 +1,51 @@
-/** The package `highs` as a peer. Run as a script, with PATH LIMIT, it solves one file. */
-import { gunzipSync } from "node:zlib";
-import * as highsPackage from "npm:highs@1.15.4";
-import { runSolver } from "../measure.ts";
+/** Runs a native `highs` on PATH. */
+import { inTempDir } from "../../support/expect.ts";
+import { readSource } from "../checks/highs_reader.ts";
+import { type Failure, runChild } from "../measure.ts";
 import { GAP, type PeerRun } from "./peer.ts";
 
-/** A new instance each time, since an abort leaves the old one unusable. */
-export function loadHighs(): Promise<highsPackage.Highs> {
-  // Its types describe the CommonJS build.
-  const load = highsPackage.default as unknown as (options: object) => Promise<highsPackage.Highs>;
-  return load({ print() {}, printErr() {} });
+export function highsVersion(): Promise<string | undefined> {
+  return runChild("highs", ["--version"], 0).then(
+    (out) => typeof out === "string" ? /HiGHS version \S+/.exec(out)?.[0] : undefined,
+    () => undefined,
+  );
 }
 
-export function readSource(path: string): { format: "lp" | "mps"; data: Uint8Array } {
-  const bytes = Deno.readFileSync(path);
-  return {
-    format: /\.lp(\.gz)?$/i.test(path) ? "lp" : "mps",
-    data: /\.gz$/i.test(path) ? gunzipSync(bytes) : bytes,
-  };
-}
-
+/** `seconds` is that of the whole process. Not every build reads gzip, so the file is unpacked before. */
 export async function runHighs(path: string, limit: number): Promise<PeerRun> {
-  const run = await runSolver<PeerRun>(import.meta.url, [path, String(limit)], limit);
-  return { objective: null, seconds: limit, ...run };
-}
-
-/** As for lexcut, the clock starts at reading the file, with the solver already loaded. */
-async function solve(path: string, limit: number): Promise<PeerRun> {
-  const highs = await loadHighs();
-  const started = performance.now();
-  const elapsed = (): number => (performance.now() - started) / 1000;
-  const model = highs.createModel(readSource(path));
-  model.options.set({
-    output_flag: false,
-    mip_rel_gap: GAP,
-    time_limit: Math.max(0, limit - elapsed()),
+  let log = "" as string | Failure;
+  let seconds = 0;
+  await inTempDir(async (folder) => {
+    const { format, data } = readSource(path);
+    const options = [
+      "threads = 1",
+      `time_limit = ${limit}`,
+      `mip_rel_gap = ${GAP}`,
+      `log_file = ${folder}/log`,
+      "",
+    ];
+    await Deno.writeFile(`${folder}/model.${format}`, data);
+    await Deno.writeTextFile(`${folder}/options`, options.join("\n"));
+    const started = performance.now();
+    // HiGHS exits with 1 at its time limit.
+    log = await runChild("highs", [
+      "--options_file",
+      `${folder}/options`,
+      `${folder}/model.${format}`,
+    ], limit[0, 1]);
+    seconds = (performance.now() - started) / 1000;
   });
-  model.run();
-  const code = model.getModelStatus();
-  const hasPoint = Number(model.info.get("primal_solution_status")) === 2;
-  return {
-    status: (["optimal", "infeasible", "unbounded"] as const)
-      .find((name) => highs.constants.modelStatus[name] === code) ?? "limit",
-    objective: hasPoint ? model.getObjectiveValue() : null,
-    seconds: elapsed(),
-  };
+  if (typeof log !== "string") return { ...log, objective: null, seconds };
+  // A mixed-integer solve reports under other headings than a continuous one.
+  const said = /^(?:Model status *:| +Status) +(.*)/m.exec(log)?.[1].toLowerCase();
+  if (!said) {
+    const message = `it solved nothing: ${log.trim().slice(-200).replace(/\s+/g, " ")}`;
+    return { status: "crashed", message, objective: null, seconds };
+  }
+  const status = ["optimal", "infeasible", "unbounded"].includes(said) ? said : "limit";
+  const heading = status === "optimal"
+    ? /^(?:Objective value *:| +Primal bound) +(\S+)/m
+    : /^ +Primal bound +(\S+)/m;
+  const objective = Number(heading.exec(log)?.[1]);
+  return { status, objective: Number.isFinite(objective) ? objective : null, seconds };
 }
-
-if (import.meta.main) console.log(JSON.stringify(await solve(Deno.args[0], Number(Deno.args[1]))));

@@ -9,9 +9,9 @@ export interface Settings {
   class?: string;
   group?: string;
   method?: Method;
-  /** The version of the SCIP to time, if any. */
+  /** The versions of the SCIP and the HiGHS to time, if any. */
   scip?: string;
-  highs: boolean;
+  highs?: string;
   recordedMode: boolean;
 }
 
