@@ -184,7 +184,10 @@ export class Model<V = unknown> {
     return Model.fromJSON<Record<string, number>>(convertLpSolverModel(lpModel));
   }
 
-  /** Declares an integer variable, or with `size` an array of them. */
+  /**
+   * Declares an integer variable, or with `size` or `over` an array of them. With no `min` it may be
+   * negative. It replaces an earlier variable of that name, as every declaration does.
+   */
   integer<Name extends string, const Options extends RangeOptions = RangeOptions>(
     name: Name,
     options?: Options,
@@ -195,7 +198,7 @@ export class Model<V = unknown> {
     );
   }
 
-  /** Declares a variable that is 0 or 1. */
+  /** Declares a variable that is 0 or 1, or with `size` or `over` an array of them. */
   binary<Name extends string, const Options extends SizeOption = SizeOption>(
     name: Name,
     options?: Options,
@@ -206,7 +209,10 @@ export class Model<V = unknown> {
     );
   }
 
-  /** Declares a real variable. */
+  /**
+   * Declares a real variable, or with `size` or `over` an array of them. With no `min` it may be
+   * negative.
+   */
   continuous<Name extends string, const Options extends RangeOptions = RangeOptions>(
     name: Name,
     options?: Options,
@@ -238,7 +244,7 @@ export class Model<V = unknown> {
 
   /**
    * Names numbers, text, lists, dictionaries, tables and data frames for use in expressions. They
-   * are copied.
+   * are copied. Giving a name again changes it in every expression that uses it.
    */
   data(entries: Readonly<Record<string, Datum>>): this {
     checkArguments("data", arguments, 1);
@@ -396,8 +402,9 @@ export class Model<V = unknown> {
   }
 
   /**
-   * Finds an optimum and proves it, or stops at a limit. Later changes to the model do not affect a
-   * solve that has begun.
+   * Finds an optimum and proves it, or stops at a limit. There is no time limit by default. An
+   * infeasible or unbounded model is a `status`, and only one that cannot be solved as written rejects,
+   * with a `ModelError`. Later changes to the model do not affect a solve that has begun.
    */
   solve(options: SolveOptions<ValuesOf<V>> = {}): Promise<Result<ValuesOf<V>>> {
     const args = arguments;
@@ -605,7 +612,8 @@ export class Model<V = unknown> {
 }
 
 /**
- * Starts an empty model.
+ * Starts an empty model. Expressions are text in the syntax of mathjs: indexes count from 1, `*` is
+ * the matrix product, and `.*` works element by element. `docs/reference.md` lists their functions.
  *
  * @example
  * ```ts

@@ -231,7 +231,7 @@ export interface Saveable {
 
 /** The outcome of a solve. It prints as a summary, and saves as a page with its figures. */
 export interface Result<V = Values> extends Saveable {
-  /** How the solve ended. */
+  /** How the solve ended. Test it before you read `values`. */
   readonly status: Status;
   /** With `"limit"`: why. */
   readonly stoppedBy?: StopCause;
@@ -255,7 +255,7 @@ export interface Result<V = Values> extends Saveable {
   readonly method: Method;
   /** Whether convexity was proven, assumed or done without. */
   readonly convexity: Convexity;
-  /** The value and slack of each constraint at `values`. */
+  /** The value, slack and price of each row of the constraints at `values`. */
   readonly constraints: readonly ConstraintReport[];
   /** The incumbents, in the order in which they were found. */
   readonly steps: readonly Step<V>[];
