@@ -1,6 +1,6 @@
 /**
  * The tolerances that several parts of the solver share. `docs/solving.md` states those that a user
- * can see. Numbers that affect only speed are in `effort.ts` and `settings/`.
+ * can see. Numbers that affect only speed are in `budgets.ts` and `settings/`.
  */
 
 // Bounds on rounding. Each is a fraction of the sum of the absolute values of the terms in a sum.

@@ -28,11 +28,16 @@ export async function runHighs(path: string, limit: number): Promise<PeerRun> {
     await Deno.writeTextFile(`${folder}/options`, options.join("\n"));
     const started = performance.now();
     // HiGHS exits with 1 at its time limit.
-    log = await runChild("highs", [
-      "--options_file",
-      `${folder}/options`,
-      `${folder}/model.${format}`,
-    ], limit[0, 1]);
+    log = await runChild(
+      "highs",
+      [
+        "--options_file",
+        `${folder}/options`,
+        `${folder}/model.${format}`,
+      ],
+      limit,
+      [0, 1],
+    );
     seconds = (performance.now() - started) / 1000;
   });
   if (typeof log !== "string") return { ...log, objective: null, seconds };
