@@ -62,6 +62,9 @@ export function reportThrough(postsolve: Postsolve, trace: Trace): void {
   };
 }
 
+/** The start of a warning that a solve of several rounds gives only once. */
+const GLOBAL_SEARCH = "The model was searched globally, as not convex";
+
 /** A limit may stop its tasks at any pause, so its fields are valid at each of those. */
 export class Attempt {
   verdict: Verdict = "limit";
@@ -188,14 +191,13 @@ export class Attempt {
         'Method "outer" needs bounds on all that a condition switches, so "lex" ran in its place.',
       );
     }
+    if (prepared.culprits && !trace.warnings.some((warning) => warning.startsWith(GLOBAL_SEARCH))) {
+      trace.warn(
+        `${GLOBAL_SEARCH}: no proof covers ${prepared.culprits}. A sign may be wrong there, if it was meant to be convex.`,
+      );
+    }
     if (trace.convexity !== "assumed" && trace.convexity !== "nonconvex") {
       trace.convexity = prepared.convexity;
-    }
-    if (prepared.culprits) {
-      trace.warn(
-        `The model was searched globally, as not convex: no proof covers ${prepared.culprits}. ` +
-          "A sign may be wrong there, if it was meant to be convex.",
-      );
     }
     prepared.warnings.forEach((warning) => trace.warn(warning));
     trace.enterPhase("presolve");

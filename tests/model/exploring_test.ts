@@ -283,3 +283,24 @@ Deno.test("an error's stack starts at the user's call", async () => {
     assert.doesNotMatch(error.stack!, /\/lib\//);
   }
 });
+
+Deno.test("the constant of an objective counts once in checks, sensitivities, sweeps and fronts", async () => {
+  for (const sense of ["minimize", "maximize"] as const) {
+    const sign = sense === "minimize" ? 1 : -1;
+    const m = model().integer("n", { min: 0, max: 9 }).data({ need: 3 })[sense](
+      `${sign}*(2*n + 100)`,
+    )
+      .subjectTo("n >= need", { name: "enough" });
+    assert.equal(m.check({ n: 4 }).objective, sign * 108);
+    assert.deepEqual([...await m.sensitivity({ names: ["enough"] })], [{
+      name: "enough",
+      change: -2 * sign,
+    }]);
+    assert.deepEqual((await m.sweep({ need: [1, 2] })).table([]).map((run) => run.objective), [
+      sign * 102,
+      sign * 104,
+    ]);
+    const front = await m.thenMaximize("n + 50").pareto();
+    assert.deepEqual(front.table(["n"]).map((run) => run.n), [3, 4, 5, 6, 7, 8, 9]);
+  }
+});

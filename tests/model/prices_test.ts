@@ -68,3 +68,11 @@ Deno.test("a row that only a stale slope would reach has no price", () => {
   const found = shadowPrices(formulation, Float64Array.of(1.003, 0.001003, 100));
   assertNear(found, [0, 0, 2000], [1, 1, 1], "a rough point");
 });
+
+Deno.test("a chain reports the value of its middle, even if its ends hold variables", async () => {
+  const { constraints: [{ value, slack, price }] } = await model().binary("on").continuous("p", {
+    min: 0,
+  })
+    .maximize("2*p").subjectTo("40*on <= p <= 120*on").solve();
+  assert.deepEqual([value, slack, price], [120, 0, 2]);
+});

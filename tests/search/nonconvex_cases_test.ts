@@ -107,3 +107,15 @@ Deno.test("a pole that the objective runs into is named", async () => {
   assert.equal(status, "limit");
   assert.match(warnings.join(), /A term in x .* near a pole/);
 });
+
+Deno.test("one warning names the terms, where they were written", async () => {
+  const pool = modelOf(
+    "a:continuous 0 9; b:continuous 0 9; p:continuous 1 9; q:continuous 0 4",
+    "b - 2*q*p",
+    "a + b == p",
+    "3.2*a + 0.8*b == q*p",
+  );
+  const { warnings } = await pool.thenMaximize("q*a").solve();
+  assert.equal(warnings.length, 1, warnings.join("\n"));
+  assert.doesNotMatch(warnings[0], /a \+ b == p/);
+});

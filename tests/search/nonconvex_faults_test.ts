@@ -105,3 +105,11 @@ Deno.test("a product that is rewritten in a denominator makes no pole", async ()
   assert.equal(result.status, "optimal");
   assertClose(result.objective, -6 - 3 * 49 / 51, 1e-6);
 });
+
+Deno.test("an equation that the rounding of a far constant would decide is refused", async () => {
+  const far = model().integer("t", { min: 1.7e9, max: 1.7e9 + 29 }).maximize("t");
+  const at = (shift: number) =>
+    far.clone().subjectTo(`cos(t - 1.7e9 + ${shift}) == ${Math.cos(11 + shift)}`).solve();
+  await assertRefused(() => at(1 / 3), "too few digits", "nearer origin");
+  assert.equal((await at(0.25)).values.t, 1.7e9 + 11);
+});

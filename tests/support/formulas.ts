@@ -73,7 +73,10 @@ const PAIRS: readonly Pair[] = [
   ["(1 + U^2)^tanh(V)", (u, v) => (1 + u * u) ** Math.tanh(v)],
   ["sumLargest([U, V, 0], 2)", (u, v) => Math.max(u + v, u, v), "ties"],
   ["norm([U, V])", Math.hypot, "apex"],
-  ["log(exp(U/2) + exp(V/2))", (u, v) => Math.log(Math.exp(u / 2) + Math.exp(v / 2))],
+  [
+    "log(exp(U/2) + exp(V/2))",
+    (u, v) => Math.max(u, v) / 2 + Math.log1p(Math.exp(-Math.abs(u - v) / 2)),
+  ],
 ];
 
 /** Sums of these are exact in doubles, so that an argument can lie exactly on an edge. */

@@ -21,7 +21,7 @@ export function checkPoint(definition: Definition, compilation: Compilation, poi
   const { formulation } = finish(compilation.formulate(definition));
   const x = readPoint(definition, formulation, point);
   const broken = brokenDomains(formulation, x);
-  const value = new Checker(formulation).value(x) + formulation.objective.constant;
+  const value = new Checker(formulation).value(x);
   let feasible = !broken.length && !Number.isNaN(value);
   // Soft rows are no conditions of the model itself, so they are checked as if they were hard.
   const hard = finish(compilation.formulate({ ...definition, soft: undefined })).formulation;

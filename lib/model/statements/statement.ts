@@ -201,7 +201,8 @@ function* lowerRows(lowering: Lowering, syntax: Syntax): Task<LoweredConstraint>
     const limits = operators.map((operator, k) =>
       limitOf(items[k], operator, items[k + 1], k === 0 && operators.length > 1 ? -1 : 1)
     );
-    rows.push({ subject: items.find((item) => !isConstant(item)) ?? items[0], limits });
+    const subject = [...items.slice(1, -1), ...items].find((item) => !isConstant(item)) ?? items[0];
+    rows.push({ subject, limits });
     return items[0];
   });
   const axes = broadcastAxesOf(tensors, shape);

@@ -147,7 +147,10 @@ export function* prepare(
     isInfeasible: feasible.isEmpty,
   };
   if (!isNonconvex || convex.isInfeasible) return outcomeWith(convex);
-  const outcome = { convexity: "nonconvex", culprits: culpritsOf(judge, wording) } as const;
+  const outcome = {
+    convexity: "nonconvex",
+    culprits: culpritsOf(judge, formulation, wording),
+  } as const;
   if (judge.deferred.size) return { ...outcomeWith(convex), ...outcome };
 
   const parts: NonconvexParts = { sides: [], conditions: [] };
@@ -164,19 +167,27 @@ export function* prepare(
   return { ...outcomeWith({ ...problem, interiorPoint: judge.anchor }), ...outcome };
 }
 
-function culpritsOf({ unprovenTerms }: ConvexityJudge, wording: Wording): string {
-  // One term stands for each statement. The objective comes first, and may owe its term to a substitution.
+/** One term for each statement. One that is linear as the user wrote it owes its term to a substitution. */
+function culpritsOf(
+  { unprovenTerms }: ConvexityJudge,
+  formulation: Formulation,
+  wording: Wording,
+): string {
+  const { objective, conditions } = formulation.postsolve?.[0].before ?? formulation;
+  const curved = new Set(
+    conditions.filter(({ sum }) => !isLinear(sum)).map(({ constraint }) => constraint),
+  );
+  if (!isLinear(objective)) curved.add(-1);
+  const own = unprovenTerms.filter(({ constraint }) => curved.has(constraint));
   const byPlace = new Map<string, string>();
-  for (const { id, constraint } of unprovenTerms) {
+  for (const { id, constraint } of own.length ? own : unprovenTerms) {
     const place = wording.place(constraint);
-    if (!byPlace.has(place)) byPlace.set(place, show(wording.node(id) ?? "a term"));
+    if (!byPlace.has(place)) {
+      byPlace.set(place, `${show(wording.node(id) ?? "a term")} in ${place}`);
+    }
     if (byPlace.size > MAX_CULPRITS) break;
   }
-  const names = Array.from(byPlace).filter(([, name], k, all) =>
-    k > 0 || !all.slice(1).some((other) => other[1] === name)
-  )
-    .map(([place, name]) => `${name} in ${place}`);
-  return names.slice(0, MAX_CULPRITS).join("; ") +
+  return [...byPlace.values()].slice(0, MAX_CULPRITS).join("; ") +
     (byPlace.size > MAX_CULPRITS ? "; and more" : "");
 }
 

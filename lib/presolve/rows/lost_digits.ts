@@ -4,13 +4,14 @@
  * different model.
  */
 import { ModelError, show } from "../../base/error.ts";
-import { ROW_ROUNDING, SIZE_FLOOR } from "../../base/tolerances.ts";
-import type { Affine } from "../../expr/graph/affine.ts";
+import { decimalNear } from "../../base/rounding.ts";
+import { LARGE_MAGNITUDE, ROW_ROUNDING, SIZE_FLOOR } from "../../base/tolerances.ts";
+import { type Affine, isLinear } from "../../expr/graph/affine.ts";
 import { reachable } from "../../expr/graph/graph.ts";
 import { FIRST_NODE } from "../../expr/graph/ids.ts";
 import { isLogic } from "../../expr/functions/registry.ts";
 import { clamp, isDiscrete, isIntegers } from "../../problem/domain.ts";
-import { type Formulation, limitOf } from "../../problem/problem.ts";
+import { type Condition, type Formulation, limitOf } from "../../problem/problem.ts";
 import type { Wording } from "../rule.ts";
 
 /**
@@ -44,6 +45,15 @@ export function checkDigits(original: Formulation, wording: Wording): void {
     const size = Math.abs(row.sum.constant - limitOf(row));
     check(row.sum, size, HUGE_IN_ROW, () => wording.place(row.constraint));
   }
+  const rounded = conditions.find((row) => isRoundedEquation(original, row));
+  if (rounded) {
+    throw new ModelError(
+      `In ${
+        wording.place(rounded.constraint)
+      }: a large constant inside a function leaves doubles too few ` +
+        "digits to tell where this equation holds. Count its variables from a nearer origin.",
+    );
+  }
   for (const id of reachable(nodes, [objective, ...conditions.map(({ sum }) => sum)])) {
     const node = nodes[id - FIRST_NODE];
     for (const arg of node?.args ?? []) {
@@ -51,6 +61,23 @@ export function checkDigits(original: Formulation, wording: Wording): void {
       check(arg, Math.abs(arg.constant), threshold, () => show(wording.node(id) ?? "a term"));
     }
   }
+}
+
+/**
+ * Whether an equation in discrete variables alone has an argument whose large constant was rounded. Such an
+ * equation holds to the last digit or not at all, so the rounding would decide it.
+ */
+function isRoundedEquation(
+  { nodes, domains }: Formulation,
+  { sum, lower, upper }: Condition,
+): boolean {
+  if (lower < upper || isLinear(sum)) return false;
+  const ids = reachable(nodes, [sum]);
+  const isRounded = ({ constant }: Affine): boolean =>
+    Math.abs(constant) >= LARGE_MAGNITUDE && !Number.isInteger(constant) &&
+    Number.isNaN(decimalNear(constant, Math.abs(constant)));
+  return ids.every((id) => id >= FIRST_NODE || isDiscrete(domains[id])) &&
+    ids.some((id) => nodes[id - FIRST_NODE]?.args.some(isRounded));
 }
 
 /**

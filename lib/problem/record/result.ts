@@ -197,7 +197,7 @@ export interface ConstraintReport {
   readonly name: string;
   /** The constraint's text. */
   readonly text: string;
-  /** The value of the first side that holds a variable. */
+  /** The value of the first side that holds a variable. In a chain the middle comes first. */
   readonly value: number;
   /**
    * The distance to the nearest limit: 0 when the constraint binds, and negative when a soft one is
