@@ -41,8 +41,14 @@ Deno.test("the fuzzer's first nonconvex models are never answered wrongly, and s
 });
 
 Deno.test("the nonconvex seeds that have shown a fault are answered rightly", async () => {
-  for (const seed of [12124, 12134, 20753, 102573, 115629, 117237, 117357, 204563]) {
+  for (const seed of [12124, 12134, 20753, 102573, 115629, 117237, 117357, 204563, 405311]) {
     await assertAnswered(seed, "nonconvex");
+  }
+});
+
+Deno.test("a ratio whose denominator's bound only ties with 0 has no optimum", async () => {
+  for (const { fault } of await fuzz(404407, PATIENCE, "nonconvex")) {
+    assert.notEqual(fault?.kind, "wrong", fault?.note);
   }
 });
 

@@ -136,7 +136,8 @@ export class Algebra {
 
   log1p(u: Affine): Affine {
     const onePlus = shift(u, 1);
-    if (this.exponentsOf(u)) return this.log(onePlus);
+    // In `log1p(v - 1)`, the subtraction would round a small v away.
+    if (this.exponentsOf(u) || onePlus.constant === 0) return this.log(onePlus);
     return this.logOfSigmoid(onePlus) ?? this.graph.apply("log1p", [u]);
   }
 

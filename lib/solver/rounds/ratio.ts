@@ -28,6 +28,8 @@ import type { Point } from "../../incumbents/pool.ts";
 import { grainOf } from "../../presolve/rows/grain.ts";
 import { type Condition, type Formulation, hasContinuous } from "../../problem/problem.ts";
 import type { Status } from "../../problem/record/result.ts";
+import { Checker } from "../../proof/checker.ts";
+import { tieByTolerance } from "../../proof/gap.ts";
 import type { SavedSearch } from "../checkpoint/checkpoint.ts";
 import type { NamedFormulation, ObjectiveBounds } from "../solver.ts";
 import type { Job, JobSolver, Rounds } from "./round.ts";
@@ -219,9 +221,10 @@ class Dinkelbach extends RoundLoop {
     const step = grainOf(original.nodes, denominator, original.domains);
     for (const sign of max > 0 ? [1, -1] : [-1]) {
       const objective = scale(denominator, sign);
+      const model = { ...original, objective };
       this.round = this.rounds.single({
         ...job,
-        original: { ...original, objective },
+        original: model,
         resume: undefined,
         count: 1,
         gap: original.settings.explain.denominatorGap,
@@ -233,7 +236,10 @@ class Dinkelbach extends RoundLoop {
       // A ratio is undefined where its denominator is 0, so discrete values begin a step from
       // there.
       if (step > 0 && bound > -step / 2) return sign * Math.max(step, bound);
-      if (bound > FEASIBILITY * largestCoefficient(denominator)) return sign * bound;
+      // A round's bound is raised to a point that ties with it, and a pole may lie within that tie.
+      const [best] = this.round.points;
+      const proven = bound - (best ? tieByTolerance(new Checker(model), best.values) : 0);
+      if (proven > FEASIBILITY * largestCoefficient(denominator)) return sign * proven;
     }
     return 0;
   }
