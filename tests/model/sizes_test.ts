@@ -73,12 +73,23 @@ Deno.test("what cannot follow a long chain says so", SLOW, async () => {
   const logic = chain(1200, (d, k) => `x == ${k % 4} ? ${d} + 1 : x`);
   await assertRefused(() => logic.solve(), "over the limit of 500 levels of logic");
   const nonconvex = chain(3000, (d) => `sqrt(${d} + 1) + x`);
-  await assertRefused(() => nonconvex.solve({ relax: true }), "convex");
+  await assertRefused(() => nonconvex.solve({ relax: true, method: "outer" }), "convex");
   const product = model().binary("u", { size: 401 })
     .minimize(Array.from({ length: 401 }, (_, k) => `(1 + 0.01*u[${k + 1}])`).join(" * "));
   await assertRefused(() => product.solve(), "over the limit of 400 factors");
   const nested = chain(3000, (d) => `hypot(${d}, x)`);
   await assertRefused(() => nested.gradient(), "over the limit of 500 levels of nesting");
+});
+
+Deno.test("a long chain that is not convex is searched globally", SLOW, async () => {
+  const { objective, bound } = await chain(3000, (d) => `sqrt(${d} + 1) + x`).solve({
+    relax: true,
+  });
+  // The chain has long since reached the fixed point of d = sqrt(d + 1) + x.
+  const at = (x: number) => x + 0.5 + Math.sqrt(x + 1.25) + 3 * (x - 2) ** 2;
+  const least = Math.min(...Array.from({ length: 30_001 }, (_, k) => at(k / 10_000)));
+  assert.ok(Math.abs(objective - least) < 1e-4, `${objective} against ${least}`);
+  assert.ok(bound <= least, `${bound} against ${least}`);
 });
 
 Deno.test("a later definition reaches neither a clone nor a result", async () => {

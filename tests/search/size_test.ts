@@ -233,15 +233,15 @@ Deno.test("separable models with several rows, or with continuous variables, agr
   }
 });
 
-Deno.test("a sparse quadratic of any size is proven convex, or refused", SLOW, async () => {
+Deno.test("a sparse quadratic of any size is proven convex only if it is", SLOW, async () => {
   const banded = (cross: number) =>
     model().continuous("x", { size: 4000, min: -1, max: 1 }).minimize(
       `sum(x.^2) + ${cross}*dot(x[2:end], x[1:end-1]) + 0.3*dot(x[3:end], x[1:end-2]) - sum(x)`,
-    ).solve({ gap: 1e-3 });
-  const { status, convexity, objective } = await banded(0.9);
+    );
+  const { status, convexity, objective } = await banded(0.9).solve({ gap: 1e-3 });
   assert.deepEqual([status, convexity], ["optimal", "proven"]);
   assertClose(objective, -4000 / (4 * 2.2), 2e-3);
-  await assertRefused(() => banded(1.5), "not convex");
+  await assertRefused(() => banded(1.5).solve({ method: "outer" }), "only convex models");
 });
 
 Deno.test("a model too dense to hold is refused before it is built", async () => {
